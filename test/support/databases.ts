@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { DataSource, type DataSourceOptions } from 'typeorm';
+
+export type DatabaseName = 'sqlite' | 'postgres' | 'mariadb';
+
+const SERVERS = { postgres: 'POSTGRES_URL', mariadb: 'MARIADB_URL' } as const;
+
+/** SQLite always; a server when its URL is set. In CI a missing server is a failure. */
+export const DATABASES: DatabaseName[] = [
+  'sqlite',
+  ...(['postgres', 'mariadb'] as const).filter((name) => {
+    if (process.env[SERVERS[name]]) return true;
+    if (process.env.REQUIRE_DATABASES) throw new Error(`${SERVERS[name]} is not set.`);
+    return false;
+  }),
+];
+
+/** `describe.each` refuses an empty list, so loop over these. */
+export const SERVER_DATABASES = DATABASES.filter((name) => name !== 'sqlite');
+
+export interface TestDatabase {
+  readonly dataSource: DataSource;
+  /** For a second connection to the same database. Undefined on SQLite. */
+  readonly url?: string;
+  /** Closes the connections and drops the database. */
+  close(): Promise<void>;
+}
+
+/** Creates a database of its own with the entities' tables, so that suites can run side by side. */
+export async function openDatabase(
+  name: DatabaseName,
+  entities: DataSourceOptions['entities'],
+  options: object = {},
+  beforeTables?: (dataSource: DataSource) => Promise<unknown>,
+): Promise<TestDatabase> {
+  const server = name === 'sqlite' ? undefined : await createOnServer(name);
+  const connection = server ? { type: name, url: server.url } : { type: 'sqljs' };
+  const dataSource = new DataSource({ ...connection, entities, ...options } as DataSourceOptions);
+  const close = async () => {
+    if (dataSource.isInitialized) await dataSource.destroy();
+    await server?.drop();
+  };
+  try {
+    await dataSource.initialize();
+    await beforeTables?.(dataSource);
+    await dataSource.synchronize();
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { dataSource, url: server?.url, close };
+}
+
+/** Creates an empty database on a server. */
+export async function createOnServer(type: 'postgres' | 'mariadb') {
+  const base = process.env[SERVERS[type]]!;
+  const database = `acl_test_${randomBytes(6).toString('hex')}`;
+  const admin = async (sql: string) => {
+    const dataSource = await new DataSource({ type, url: base } as DataSourceOptions).initialize();
+    await dataSource.query(sql).finally(() => dataSource.destroy());
+  };
+  await admin(`CREATE DATABASE ${database}`);
+  const url = new URL(base);
+  url.pathname = `/${database}`;
+  const force = type === 'postgres' ? ' WITH (FORCE)' : '';
+  return { url: url.href, drop: () => admin(`DROP DATABASE ${database}${force}`) };
+}
