@@ -1,0 +1,102 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from '../access-rule.options.js';
+import { AccessRuleError } from '../errors/access-rule.error.js';
+import type { AccessUser } from './access-user.js';
+import { type Scope, Task, type UserSource } from './scope.js';
+
+/** Knows who is asking: the request's user, a user that you name, or the system. */
+@Injectable()
+export class AccessContext {
+  private readonly storage = new AsyncLocalStorage<Scope>();
+
+  constructor(
+    @Optional() @Inject(ACCESS_RULE_OPTIONS) private readonly options?: AccessRuleModuleOptions,
+  ) {}
+
+  /** The current user. There is none as system. */
+  get user(): AccessUser | undefined {
+    return this.userOf(this.scope);
+  }
+
+  /** Whether this is inside `runAsSystem`. */
+  get isSystem(): boolean {
+    return this.scope?.isSystem ?? false;
+  }
+
+  /**
+   * Runs `work`, and all that it starts, on behalf of `user`.
+   *
+   * @example
+   * await context.run(user, () => contacts.find());
+   */
+  run<T>(user: AccessUser | undefined, work: () => T): T {
+    return this.enter(this.nested(user ?? undefined, false), work);
+  }
+
+  /**
+   * Runs `work` with no rules. A builder that was protected before stays protected.
+   *
+   * @example
+   * await context.runAsSystem(() => contacts.count());
+   */
+  runAsSystem<T>(work: () => T): T {
+    return this.enter(this.nested(undefined, true), work);
+  }
+
+  /**
+   * Computes a value once for each request, or outside requests once for each `run`. A request
+   * can act for several users, so what depends on the user must be kept by user.
+   *
+   * @example
+   * const regionsByUser = context.memoize('regions', () => new Map<number, string[]>());
+   */
+  memoize<T>(key: unknown, compute: () => T): T {
+    const scope = this.scope;
+    return scope ? scope.task.memoize(key, compute) : compute();
+  }
+
+  /** @internal */
+  get scope(): Scope | undefined {
+    return this.storage.getStore();
+  }
+
+  /** @internal */
+  enter<T>(scope: Scope, work: () => T): T {
+    return this.storage.run(scope, work);
+  }
+
+  /** @internal The scope in which rules run for the user of this moment, however much later. */
+  capture(): Scope {
+    const parent = this.scope;
+    const task = parent?.task ?? new Task();
+    return {
+      task,
+      origin: parent?.origin ?? task,
+      isSystem: parent?.isSystem ?? false,
+      user: this.userOf(parent),
+      ruleDepth: (parent?.ruleDepth ?? 0) + 1,
+    };
+  }
+
+  private nested(user: AccessUser | undefined, isSystem: boolean): Scope {
+    const parent = this.scope;
+    const ruleDepth = parent?.ruleDepth ?? 0;
+    // Outside a request each run starts afresh: a timer that was set inside one lives for ever.
+    const task = parent && (parent.task.request || ruleDepth > 0) ? parent.task : new Task();
+    return { task, origin: parent?.origin ?? task, isSystem, user, ruleDepth };
+  }
+
+  private userOf(scope: Scope | undefined): AccessUser | undefined {
+    if (scope && !scope.source) return scope.user;
+    const user = (this.options?.getUser ?? userOfRequest)(scope?.source ?? {});
+    if (user instanceof Promise) {
+      throw new AccessRuleError('The user is a promise. Load it in a guard, and store the result.');
+    }
+    return user || undefined;
+  }
+}
+
+function userOfRequest({ request }: UserSource): AccessUser | undefined {
+  return (request as { user?: AccessUser } | undefined)?.user;
+}

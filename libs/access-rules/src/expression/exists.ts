@@ -1,0 +1,16 @@
+import { assertKind, ExpressionNode } from './expression.js';
+import type { Subquery } from './subquery.js';
+
+/** `EXISTS`, or with `not`, `NOT EXISTS`. */
+export class Exists extends ExpressionNode {
+  readonly kind = 'Exists';
+
+  constructor(
+    readonly subquery: Subquery,
+    readonly not: boolean = false,
+  ) {
+    super();
+    assertKind(subquery, 'Subquery', 'Exists');
+    Object.freeze(this);
+  }
+}

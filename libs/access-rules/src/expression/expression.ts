@@ -1,0 +1,64 @@
+import { AccessRuleError } from '../errors/access-rule.error.js';
+
+export type ExpressionKind =
+  | 'AccessDenied'
+  | 'AccessGranted'
+  | 'Association'
+  | 'Comparison'
+  | 'CompositeExpression'
+  | 'Exists'
+  | 'NullComparison'
+  | 'Path'
+  | 'Related'
+  | 'Subquery'
+  | 'Value'
+  | 'WithinTree';
+
+/** A node of a rule's condition. `kind` is the name of its class. */
+export interface Expression {
+  readonly kind: ExpressionKind;
+}
+
+// A symbol, so that parsed JSON cannot pose as an expression; a registered one, so that the ESM
+// and CommonJS builds know each other's nodes.
+const BRAND = Symbol.for('nestjs-access-rules:expression');
+
+export abstract class ExpressionNode implements Expression {
+  abstract readonly kind: ExpressionKind;
+
+  /** @internal */
+  get [BRAND](): true {
+    return true;
+  }
+}
+
+export function isExpression(value: unknown): value is Expression {
+  return typeof value === 'object' && value !== null && BRAND in value;
+}
+
+export function assertCondition(value: unknown, receiver: string): asserts value is Expression {
+  if (!isExpression(value)) {
+    const found = value === null ? 'null' : typeof value;
+    throw new AccessRuleError(
+      `${receiver} needs an expression, such as a Comparison, not ${found}.`,
+    );
+  }
+  if (value.kind === 'Path' || value.kind === 'Value' || value.kind === 'Subquery') {
+    throw new AccessRuleError(
+      `${receiver} needs a condition, and a ${value.kind} alone is none. ` +
+        'Put it in a Comparison, or a Subquery in Exists.',
+    );
+  }
+}
+
+export function assertKind(value: unknown, kind: ExpressionKind, receiver: string): void {
+  if (!isExpression(value) || value.kind !== kind) {
+    throw new AccessRuleError(`${receiver} needs a ${kind}: pass new ${kind}(...).`);
+  }
+}
+
+export function assertName(value: unknown, what: string): asserts value is string {
+  if (typeof value !== 'string' || value === '') {
+    throw new AccessRuleError(`${what} must be a non-empty string, not ${String(value) || "''"}.`);
+  }
+}

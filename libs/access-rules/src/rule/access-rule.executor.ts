@@ -1,0 +1,108 @@
+import { Injectable } from '@nestjs/common';
+import { AccessContext } from '../context/access-context.js';
+import type { Scope } from '../context/scope.js';
+import { AccessDeniedError } from '../errors/access-denied.error.js';
+import { AccessRuleError } from '../errors/access-rule.error.js';
+import { type EntityClass, entityName } from '../expression/entity-class.js';
+import { isExpression } from '../expression/expression.js';
+import type { AccessRuleInterface, OwnerFields } from './access-rule.interface.js';
+import type { Criteria } from './criteria.js';
+import { andThen, isThenable, type MaybePromise } from './maybe-promise.js';
+import type { RegisteredRule } from './rule.explorer.js';
+import { RuleRegistry } from './rule.registry.js';
+
+const MAX_RULE_DEPTH = 16;
+
+/** Hears of each rule that covers the entity, after its turn: what kept it from running, if any. */
+export type RuleObserver = (ruleName: string, skippedBy: string | undefined) => void;
+
+/** Runs the rules that match a criteria. Use it to protect a kind of query of your own. */
+@Injectable()
+export class AccessRuleExecutor {
+  constructor(
+    private readonly registry: RuleRegistry,
+    private readonly context: AccessContext,
+  ) {}
+
+  /**
+   * Runs the rules for the current user and resolves to the same criteria. As system none runs.
+   *
+   * @example
+   * const { expression } = await executor.process(new Criteria('export', Contact, 'contact'));
+   */
+  async process(criteria: Criteria): Promise<Criteria> {
+    await this.run(criteria, this.context.capture());
+    return criteria;
+  }
+
+  /** @internal Synchronous for as long as the rules are. */
+  run(criteria: Criteria, scope: Scope, observer?: RuleObserver): MaybePromise<void> {
+    criteria.setUser(scope.user);
+    if (scope.isSystem) return;
+    const rules = this.registry.covering(criteria.entityClass);
+    if (rules.length === 0) return;
+    if (scope.ruleDepth > MAX_RULE_DEPTH) {
+      throw new AccessRuleError(
+        `The rules for ${entityName(criteria.entityClass)} run protected queries that lead back ` +
+          'to them. Use a Subquery, or look rows up inside AccessContext.runAsSystem.',
+      );
+    }
+    const runFrom = (start: number): MaybePromise<void> => {
+      for (let index = start; index < rules.length; index++) {
+        const running = runRule(rules[index]!, criteria, scope, observer);
+        if (running) return running.then(() => runFrom(index + 1));
+      }
+    };
+    return this.context.enter(scope, () => runFrom(0));
+  }
+
+  /** @internal Whether any rule could speak about the entity. */
+  covers(entityClass: EntityClass): boolean {
+    return this.registry.covering(entityClass).length > 0;
+  }
+
+  /** @internal */
+  async ownerFields(entityClass: EntityClass, scope: Scope): Promise<OwnerFields[]> {
+    const found: OwnerFields[] = [];
+    for (const rule of this.registry.covering(entityClass)) {
+      const fields = (await rule.instanceFor(scope.task)).getOwnerFields?.(entityClass);
+      if (fields) found.push(fields);
+    }
+    return found;
+  }
+}
+
+function runRule(
+  rule: RegisteredRule,
+  criteria: Criteria,
+  scope: Scope,
+  observer: RuleObserver | undefined,
+): Promise<void> | undefined {
+  const mismatch = rule.match.mismatch(criteria);
+  if (mismatch) return void observer?.(rule.name, mismatch);
+
+  const process = (instance: AccessRuleInterface): MaybePromise<void> =>
+    andThen(instance.isApplicable ? instance.isApplicable(criteria) : true, (isApplicable) => {
+      if (!isApplicable) return observer?.(rule.name, 'isApplicable');
+      return andThen(instance.process(criteria), (result) => {
+        if (isExpression(result) || typeof result === 'boolean') {
+          throw new AccessRuleError(
+            'What process() returns restricts nothing. Pass an expression to criteria.andExpression().',
+          );
+        }
+        observer?.(rule.name, undefined);
+      });
+    });
+  const fail = (error: unknown): never => {
+    if (!(error instanceof AccessRuleError) || error instanceof AccessDeniedError) throw error;
+    const message = `${rule.name}, for ${entityName(criteria.entityClass)}: ${error.message}`;
+    throw new AccessRuleError(message, { cause: error });
+  };
+
+  try {
+    const running = andThen(rule.instanceFor(scope.task), process);
+    return isThenable(running) ? running.catch(fail) : undefined;
+  } catch (error) {
+    return fail(error);
+  }
+}

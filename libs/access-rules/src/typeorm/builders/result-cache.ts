@@ -1,0 +1,21 @@
+import { createHash } from 'node:crypto';
+import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
+
+export function isCached(builder: OpenBuilder): boolean {
+  const { queryResultCache, options } = dataSourceOf(builder);
+  if (!queryResultCache) return false;
+  const isAlways = typeof options.cache === 'object' && options.cache.alwaysEnabled;
+  return builder.expressionMap.cache ?? !!isAlways;
+}
+
+/**
+ * A cache id that only the same protected SQL and values share. TypeORM takes a caller's id as
+ * the whole key, and without one MySQL would compare the values blind to letter case.
+ */
+export function cacheIdFor(builder: OpenBuilder, query: [string, unknown[]]): string {
+  const text = JSON.stringify(query, (_key, value: unknown) =>
+    typeof value === 'bigint' ? `${value}n` : value,
+  );
+  const digest = createHash('sha256').update(text).digest('hex').slice(0, 32);
+  return `${builder.expressionMap.cacheId ?? 'acl'}:${digest}`;
+}

@@ -1,0 +1,52 @@
+import type { Syntax } from '../scanner/syntax.js';
+
+/** Binds a value and returns its placeholder. */
+export type Bind = (value: unknown) => string;
+
+/** A key column in a statement: its SQL, its bare escaped name, and how its values travel. */
+export interface KeyColumn {
+  readonly sql: string;
+  readonly name: string;
+  readonly databaseName: string;
+  readonly isBinary: boolean;
+}
+
+/** All that differs between the databases. Arguments named `sql` or `operand` are SQL text. */
+export interface Dialect {
+  readonly syntax: Syntax;
+
+  /** `operand [NOT] IN` a list that is not empty, within the driver's limit on parameters. */
+  inList(operand: string, values: readonly unknown[], not: boolean, bind: Bind): string;
+  /** A literal, case-sensitive substring. */
+  contains(haystack: string, needle: string): string;
+  /** A JSON column holds an array with any of the values in it. */
+  jsonHasAny(operand: string, values: readonly unknown[], bind: Bind): string;
+  concat(parts: readonly string[]): string;
+  /** How to bind an integer beyond 2^53 so that it is compared exactly. */
+  bigInteger(digits: string): unknown;
+
+  /** Reads a key as text that `keysIn` takes back without loss. */
+  keyText(column: KeyColumn): string;
+  keysIn(
+    table: string,
+    columns: readonly KeyColumn[],
+    keys: readonly string[][],
+    bind: Bind,
+  ): string;
+  /** Ends a select whose rows are about to be changed. */
+  readonly rowLock: string;
+  /** Ends a lookup in a write's check, where a plain one would read an old snapshot. */
+  readonly lookupLock: string;
+  /** A condition that raises an error when it is evaluated for a row. */
+  raise(sql: string): string;
+  isRaised(driverError: DriverError): boolean;
+  isForeignKeyViolation(driverError: DriverError): boolean;
+  /** Every query runner of the data source is the same connection. */
+  readonly sharesConnection: boolean;
+}
+
+export interface DriverError {
+  readonly code?: unknown;
+  readonly errno?: unknown;
+  readonly message?: string;
+}

@@ -1,0 +1,108 @@
+import type { DataSource, EntityMetadata, ObjectLiteral, QueryBuilder, QueryRunner } from 'typeorm';
+import { DriverUtils } from 'typeorm/driver/DriverUtils.js';
+
+export type AnyBuilder = QueryBuilder<ObjectLiteral>;
+export type ExpressionMap = AnyBuilder['expressionMap'];
+export type JoinAttribute = ExpressionMap['joinAttributes'][number];
+
+/** The members of a builder, public or not, that this library calls or overrides. */
+export interface OpenBuilder {
+  readonly expressionMap: ExpressionMap;
+  queryRunner?: QueryRunner;
+  getQuery(): string;
+  getParameters(): Record<string, unknown>;
+  getQueryAndParameters(): [string, unknown[]];
+  getSql(): string;
+  execute(): Promise<unknown>;
+  clone(): this;
+  createQueryBuilder(queryRunner?: QueryRunner): this;
+  obtainQueryRunner(): QueryRunner;
+  createWhereExpression(): string;
+}
+
+export interface LoadedEntities {
+  readonly entities: ObjectLiteral[];
+  readonly raw: unknown[];
+}
+
+export interface OpenSelectBuilder extends OpenBuilder {
+  readonly findOptions: { loadRelationIds?: unknown; relations?: unknown };
+  subQuery(): this;
+  stream(): Promise<unknown>;
+  loadRawResults(queryRunner: QueryRunner): Promise<unknown[]>;
+  executeEntitiesAndRawResults(queryRunner: QueryRunner): Promise<LoadedEntities>;
+  executeExistsQuery(queryRunner: QueryRunner): Promise<boolean>;
+  getExistsCondition(subQuery: unknown): [string, ObjectLiteral];
+}
+
+export interface OpenRelationBuilder extends OpenBuilder {
+  set(value: unknown): Promise<void>;
+  add(value: unknown): Promise<void>;
+  remove(value: unknown): Promise<void>;
+  addAndRemove(added: unknown, removed: unknown): Promise<void>;
+  loadMany(): Promise<unknown[]>;
+}
+
+/** The name of TypeORM's class that a builder is or extends, such as `SelectQueryBuilder`. */
+export function kindOfBuilder(builder: unknown): string | undefined {
+  return (builder as { '@instanceof'?: symbol } | undefined)?.['@instanceof']?.description;
+}
+
+/** The data source of a builder or manager. TypeORM 0.3 knows it only as `connection`. */
+export function dataSourceOf(holder: object): DataSource {
+  const { dataSource, connection } = holder as { dataSource?: DataSource; connection: DataSource };
+  return dataSource ?? connection;
+}
+
+/** Turns `:name` parameters into the driver's own. TypeORM 0.3 demands a third argument. */
+export function toDriverSql(
+  { driver }: DataSource,
+  sql: string,
+  values: ObjectLiteral,
+): [string, unknown[]] {
+  const escape: (sql: string, values: ObjectLiteral, native: object) => [string, unknown[]] =
+    driver.escapeQueryWithParameters;
+  return escape.call(driver, sql, values, {});
+}
+
+/** An object that behaves as `original` but for the given members, and leaves it unchanged. */
+export function viewOf<T extends object>(original: T, overrides: object): T {
+  return Object.create(original, Object.getOwnPropertyDescriptors(overrides)) as T;
+}
+
+/** A view of a builder or manager whose data source has other members. */
+export function withDataSource<T extends object>(holder: T, overrides: object): T {
+  const dataSource = viewOf(dataSourceOf(holder), overrides);
+  return viewOf(holder, { dataSource, connection: dataSource });
+}
+
+/** Like `viewOf`, for a query runner, whose state must stay on the one real object. */
+export function runnerView(runner: QueryRunner, overrides: Partial<QueryRunner>): QueryRunner {
+  return new Proxy(runner, {
+    get(target, key) {
+      const value: unknown = Reflect.get(key in overrides ? overrides : target, key);
+      return typeof value === 'function' ? value.bind(target) : value;
+    },
+    set: (target, key, value) => Reflect.set(key in overrides ? overrides : target, key, value),
+  });
+}
+
+export function mainMetadataOf(map: ExpressionMap): EntityMetadata | undefined {
+  return map.mainAlias?.hasMetadata ? map.mainAlias.metadata : undefined;
+}
+
+/**
+ * Whether TypeORM made this join for find options or an eager relation. Only the alias tells,
+ * since a clone keeps no other trace.
+ */
+export function isAutomaticJoin(join: JoinAttribute, dataSource: DataSource): boolean {
+  const { relation, parentAlias } = join;
+  if (!relation || !parentAlias) return false;
+  const names = [`${parentAlias}_${relation.propertyPath.replace('.', '_')}`];
+  if (relation.isEager) names.push(relation.propertyName);
+  return names.some(
+    (name) =>
+      join.alias.name ===
+      DriverUtils.buildAlias(dataSource.driver, { joiner: '__' }, parentAlias, name),
+  );
+}

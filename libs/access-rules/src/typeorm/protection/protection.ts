@@ -1,0 +1,120 @@
+import type { Scope } from '../../context/scope.js';
+import { AccessRuleError } from '../../errors/access-rule.error.js';
+import { assertName } from '../../expression/expression.js';
+import type { AccessRuleExecutor } from '../../rule/access-rule.executor.js';
+import type { AclOptions } from '../acl-options.js';
+import type { Catalog } from '../sql/catalog.js';
+import { type LookupOptions, Lookups } from '../sql/lookups.js';
+import { ConditionCompiler } from './condition-compiler.js';
+import { Decisions } from './decisions.js';
+import { Parameters } from './parameters.js';
+import { isSameQuestion, type Subject } from './subject.js';
+
+/** SQL that holds for the rows a user may have, with the values that it binds. */
+export interface Condition {
+  readonly sql: string;
+  readonly parameters: Parameters;
+  /** It reads tables. */
+  readonly hasLookups: boolean;
+}
+
+interface Compiled extends Condition {
+  readonly subject: Subject;
+}
+
+/** One call of `apply`: a user, a permission and options, and what the rules said for one run. */
+export class Protection {
+  /** A query has run with these decisions, so the next must ask the rules again. */
+  isSpent = false;
+
+  readonly decisions: Decisions;
+  private readonly compiled = new Map<string, Compiled[]>();
+
+  constructor(
+    readonly executor: AccessRuleExecutor,
+    readonly scope: Scope,
+    readonly permission: string | undefined,
+    readonly options: AclOptions | undefined,
+  ) {
+    this.decisions = new Decisions(executor, scope, options);
+  }
+
+  /** Checks a caller's arguments, and copies the options so that later changes have no effect. */
+  static create(
+    executor: AccessRuleExecutor,
+    scope: Scope,
+    permission?: string,
+    options?: AclOptions,
+  ): Protection {
+    if (permission !== undefined) assertName(permission, 'A permission');
+    if (options === undefined) return new Protection(executor, scope, permission, undefined);
+    if (typeof options !== 'object' || options === null) {
+      throw new AccessRuleError(
+        'The options must be an object, such as { checkRelations: false }.',
+      );
+    }
+    for (const name of ['checkRootEntity', 'checkRelations']) {
+      if (options[name] !== undefined && typeof options[name] !== 'boolean') {
+        throw new AccessRuleError(`The option ${name} must be true or false.`);
+      }
+    }
+    return new Protection(executor, scope, permission, { ...options });
+  }
+
+  get checksRoot(): boolean {
+    return this.options?.checkRootEntity !== false;
+  }
+
+  get checksRelations(): boolean {
+    return this.options?.checkRelations !== false;
+  }
+
+  /** The permissions that a write needs in place of its default. `VIEW` alone never allows one. */
+  permissionsFor(statementDefault: string): string[] {
+    if (this.permission === 'VIEW') return ['VIEW', statementDefault];
+    return [this.permission ?? statementDefault];
+  }
+
+  renewed(): Protection {
+    return new Protection(this.executor, this.scope, this.permission, this.options);
+  }
+
+  isSameAs(other: Protection): boolean {
+    const [mine, theirs] = [this.options ?? {}, other.options ?? {}];
+    return (
+      this.executor === other.executor &&
+      this.scope.user === other.scope.user &&
+      this.permission === other.permission &&
+      Object.keys({ ...mine, ...theirs }).every((name) => mine[name] === theirs[name])
+    );
+  }
+
+  /**
+   * The condition for a subject whose row the SQL calls `qualifier`. Asked again, it gives the
+   * same parameter names, so that `getQuery()` and `getParameters()` agree.
+   */
+  condition(catalog: Catalog, subject: Subject, qualifier: string): Condition {
+    let known = this.compiled.get(qualifier);
+    if (!known) this.compiled.set(qualifier, (known = []));
+    let found = known.find(
+      ({ subject: other }) =>
+        isSameQuestion(other, subject) &&
+        other.alias === subject.alias &&
+        other.isNarrowed === subject.isNarrowed,
+    );
+    if (!found) known.push((found = this.compile(catalog, subject, qualifier)));
+    return found;
+  }
+
+  compile(
+    catalog: Catalog,
+    subject: Subject,
+    qualifier: string,
+    options?: LookupOptions,
+    parameters: Parameters = new Parameters(),
+  ): Compiled {
+    const lookups = new Lookups(catalog, parameters.bind, qualifier, options);
+    const sql = new ConditionCompiler(this.decisions, lookups).compile(subject, qualifier);
+    return { subject, sql, parameters, hasLookups: lookups.isUsed };
+  }
+}

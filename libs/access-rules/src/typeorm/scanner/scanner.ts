@@ -1,0 +1,271 @@
+import { AccessRuleError } from '../../errors/access-rule.error.js';
+import { readCtes } from './cte-reader.js';
+import { Cursor, UnknownSyntax } from './cursor.js';
+import { type FromContext, FromReader } from './from-reader.js';
+import type {
+  Cte,
+  CteScope,
+  InsertSites,
+  Name,
+  ScanResult,
+  Site,
+  TableReference,
+} from './scan-result.js';
+import { fragmentAt, type Syntax } from './syntax.js';
+import { tokenize, type Tokens } from './tokenizer.js';
+
+// PostgreSQL functions that run SQL, or read a table, named in a string.
+const RUNS_SQL =
+  /^(?:(?:query|table|schema|database|cursor)_to_xml\w*|ts_stat|ts_rewrite|dblink\w*|crosstab\d?|connectby)$/i;
+
+/**
+ * Finds every table that a statement reads or changes, and the place for its condition.
+ *
+ * A table can only be read through FROM, JOIN, TABLE or SQLite's `IN name`, so every one of those
+ * words must be accounted for. If one is not, or the syntax is unknown, nothing is placed and
+ * every name in the statement is reported as `unplaced`.
+ */
+export function scan(sql: string, syntax: Syntax): ScanResult {
+  return new Scanner(sql, syntax, tokenize(sql, syntax)).run();
+}
+
+class Scanner implements FromContext {
+  readonly cursor: Cursor;
+  tables: TableReference[] = [];
+  unplaced: Name[] = [];
+  isStamped = false;
+  cteScope: CteScope | undefined;
+
+  private statement: ScanResult['statement'] = 'select';
+  private ctes: Cte[] = [];
+  private readonly insert: InsertSites = {};
+  private hasReturning = false;
+
+  constructor(
+    private readonly sql: string,
+    syntax: Syntax,
+    private readonly lexed: Tokens,
+  ) {
+    this.cursor = new Cursor(sql, syntax, lexed.tokens);
+  }
+
+  run(): ScanResult {
+    const { cursor } = this;
+    const negated = this.inspectTokens();
+    try {
+      this.readStatement();
+    } catch (error) {
+      if (!(error instanceof UnknownSyntax)) throw error;
+      this.giveUp();
+    }
+    const { statement, tables, ctes, unplaced, insert, hasReturning } = this;
+    const end = cursor.tokens.findLast(({ type, key }) => type !== 'end' && key !== ';')?.end ?? 0;
+    const { placeholders } = this.lexed;
+    return { statement, tables, ctes, unplaced, insert, hasReturning, end, placeholders, negated };
+  }
+
+  group(): void {
+    const { cursor, cteScope, isStamped } = this;
+    const { isInWrite } = cursor;
+    const { close } = cursor.token;
+    cursor.isInWrite = false;
+    cursor.index++;
+    this.isStamped ||= this.lexed.stamped.has(cursor.index);
+    this.sequence(false, () => cursor.index === close);
+    cursor.index++;
+    cursor.isInWrite = isInWrite;
+    this.cteScope = cteScope;
+    this.isStamped = isStamped;
+  }
+
+  expression(ends: () => boolean): Site {
+    const { cursor } = this;
+    const first = cursor.index;
+    this.skip(ends);
+    if (cursor.index === first) throw new UnknownSyntax();
+    return { kind: 'clause', start: cursor.tokens[first]!.start, end: cursor.lastEnd };
+  }
+
+  private inspectTokens(): number[] {
+    const { cursor } = this;
+    const negated: number[] = [];
+    cursor.tokens.forEach((token, index) => {
+      const before = cursor.tokens[index - 1];
+      if (token.type === 'parameter' && before?.key === '-' && before.end === token.start) {
+        negated.push(token.start);
+      }
+      if (token.key !== '(' || cursor.syntax !== 'postgres') return;
+      if (before?.type !== 'word' && before?.type !== 'name') return;
+      if (!RUNS_SQL.test(cursor.toName(before).value)) return;
+      throw new AccessRuleError(
+        `Cannot protect a function that runs SQL of its own: «${fragmentAt(this.sql, before.start)}». ` +
+          'Use a subquery.',
+      );
+    });
+    return negated;
+  }
+
+  private readStatement(): void {
+    const { cursor } = this;
+    this.isStamped = this.lexed.stamped.has(0);
+    this.readWith();
+    cursor.isInWrite = this.atWrite() || cursor.key() === 'INSERT';
+    if (cursor.take('UPDATE')) this.readUpdate();
+    else if (cursor.take('DELETE')) this.readDelete();
+    else if (cursor.take('INSERT')) this.readInsert();
+    else if (!['SELECT', '(', 'VALUES'].includes(cursor.key())) throw new UnknownSyntax();
+    else this.sequence(true, () => cursor.atGroupEnd());
+
+    this.hasReturning = cursor.take('RETURNING');
+    this.skip(() => cursor.atGroupEnd());
+    cursor.take(';');
+    if (cursor.token.type !== 'end') throw new UnknownSyntax();
+  }
+
+  private readUpdate(): void {
+    this.statement = 'update';
+    const target = new FromReader(this, false).target(false);
+    this.cursor.expect('SET');
+    this.skip(() => this.cursor.atClause());
+    target.site = this.readWriteCondition();
+  }
+
+  private readDelete(): void {
+    this.statement = 'delete';
+    this.cursor.expect('FROM');
+    const target = new FromReader(this, false).target(false);
+    target.site = this.readWriteCondition();
+  }
+
+  private readWriteCondition(): Site {
+    const { cursor } = this;
+    const site = this.readWhere();
+    if (!cursor.atClause()) throw new UnknownSyntax();
+    this.skip(() => cursor.atReturning() || cursor.atGroupEnd());
+    return site;
+  }
+
+  private readInsert(): void {
+    const { cursor } = this;
+    const atEnd = (): boolean => cursor.atReturning() || cursor.atGroupEnd();
+    this.statement = 'insert';
+    cursor.take('IGNORE');
+    cursor.expect('INTO');
+    new FromReader(this, false).target(true);
+    this.sequence(false, () => atEnd() || cursor.atUpsert());
+    if (!cursor.atUpsert()) return;
+
+    this.skip(() => atEnd() || cursor.key() === 'UPDATE');
+    if (!cursor.take('UPDATE')) return;
+    if (cursor.syntax === 'mysql') this.insert.duplicateKeyUpdate = cursor.token.start;
+    this.skip(() => atEnd() || cursor.key() === 'WHERE');
+    if (cursor.syntax !== 'mysql') this.insert.conflictUpdate = this.readWhere();
+  }
+
+  /** Reads selects joined by set operators, or the arguments of a function. */
+  private sequence(isOutermost: boolean, ends: () => boolean): void {
+    const { cursor } = this;
+    let hasQuery = false;
+    while (!ends()) {
+      const key = cursor.key();
+      if (key === 'WITH' && this.readWith()) continue;
+      if (key === 'SELECT') {
+        this.readSelect(isOutermost && !hasQuery);
+        hasQuery = true;
+      } else if (this.atWrite()) {
+        throw new UnknownSyntax();
+      } else if (key === 'FROM' && !hasQuery) {
+        cursor.index++; // EXTRACT(YEAR FROM x) and its kin
+      } else {
+        this.step();
+      }
+    }
+  }
+
+  private atWrite(): boolean {
+    const { cursor } = this;
+    if (cursor.key() === 'UPDATE') return cursor.key(-1) !== 'FOR' && cursor.key(-1) !== 'KEY';
+    if (cursor.key() === 'DELETE') return cursor.key(1) === 'FROM';
+    return (cursor.key() === 'INSERT' || cursor.key() === 'MERGE') && cursor.key(1) === 'INTO';
+  }
+
+  private readWith(): boolean {
+    if (this.cursor.key() !== 'WITH') return false;
+    const scope = readCtes(this.cursor, this.cteScope, (inner) => {
+      this.cteScope = inner;
+      this.group();
+    });
+    if (!scope) return false;
+    this.cteScope = scope;
+    for (const cte of scope.names.values()) this.ctes.push(cte);
+    return true;
+  }
+
+  private readSelect(isOutermost: boolean): void {
+    const { cursor } = this;
+    const atEnd = (): boolean => cursor.atSelectEnd();
+    cursor.index++;
+    this.skip(() => (cursor.key() === 'FROM' && !cursor.atDistinctFrom()) || atEnd());
+    if (!cursor.take('FROM')) return;
+
+    const waiting = new FromReader(this, isOutermost).list();
+    if (!cursor.atClause()) throw new UnknownSyntax();
+    const site = this.readWhere();
+    for (const table of waiting) table.site = site;
+    this.skip(atEnd);
+  }
+
+  private readWhere(): Site {
+    const { cursor } = this;
+    if (!cursor.take('WHERE')) return { kind: 'no-clause', end: cursor.lastEnd };
+    return this.expression(() => cursor.atClause());
+  }
+
+  private skip(ends: () => boolean): void {
+    while (!ends()) this.step();
+  }
+
+  /** Takes one token or bracket of an expression. */
+  private step(): void {
+    const { cursor } = this;
+    switch (cursor.key()) {
+      case '(':
+      case '[':
+        return this.group();
+      case 'FROM':
+        if (!cursor.atDistinctFrom()) throw new UnknownSyntax();
+        break;
+      case 'IN':
+        if (cursor.syntax === 'sqlite' && cursor.isName(1)) {
+          const offset = cursor.key(2) === '.' && cursor.isName(3) ? 3 : 1;
+          this.unplaced.push(cursor.toName(cursor.tokens[cursor.index + offset]!));
+        }
+        break;
+      case 'SELECT':
+      case 'JOIN':
+      case 'TABLE':
+      case 'INTO':
+      case ';':
+      case '{':
+        throw new UnknownSyntax();
+      default:
+        if (cursor.atGroupEnd()) throw new UnknownSyntax();
+    }
+    cursor.index++;
+  }
+
+  private giveUp(): void {
+    const { cursor } = this;
+    const stoppedAt = cursor.index;
+    const names: Name[] = [];
+    let firstAfterStop = 0;
+    for (cursor.index = 0; cursor.index < cursor.tokens.length; cursor.index++) {
+      if (cursor.index === stoppedAt) firstAfterStop = names.length;
+      if (cursor.isName()) names.push(cursor.toName(cursor.token));
+    }
+    // Nearest the trouble first, so that an error quotes the fragment that matters.
+    this.unplaced = [...names.slice(firstAfterStop), ...names.slice(0, firstAfterStop).reverse()];
+    this.tables = [];
+    this.ctes = [];
+  }
+}

@@ -1,0 +1,93 @@
+import type { DataSource, EntityMetadata } from 'typeorm';
+import { AccessRuleError } from '../../errors/access-rule.error.js';
+import { type EntityClass, entityName } from '../../expression/entity-class.js';
+import { dialectOf } from '../dialects/dialect-of.js';
+import type { Dialect } from '../dialects/dialect.js';
+import { rootOf } from '../internals/metadata.js';
+import type { Name } from '../scanner/scan-result.js';
+import { foldCase, truncateName } from '../scanner/syntax.js';
+
+const catalogs = new WeakMap<readonly EntityMetadata[], Catalog>();
+
+/** A data source's tables: which entities a name in SQL stands for, and how to write one. */
+export class Catalog {
+  readonly dialect: Dialect;
+  private readonly byName = new Map<string, EntityMetadata[]>();
+
+  /** Initializing a data source replaces its metadata, and with it its catalog. */
+  static of(dataSource: DataSource): Catalog {
+    let catalog = catalogs.get(dataSource.entityMetadatas);
+    if (!catalog) catalogs.set(dataSource.entityMetadatas, (catalog = new Catalog(dataSource)));
+    return catalog;
+  }
+
+  private constructor(readonly dataSource: DataSource) {
+    this.dialect = dialectOf(dataSource);
+    if (!dataSource.isInitialized && dataSource.entityMetadatas.length === 0) {
+      throw new AccessRuleError('The data source knows no entities yet. Initialize it first.');
+    }
+    for (const metadata of new Set(dataSource.entityMetadatas.map(rootOf))) {
+      const key = this.keyOf(partsOf(metadata).at(-1)!);
+      this.byName.set(key, [...(this.byName.get(key) ?? []), metadata]);
+    }
+  }
+
+  /**
+   * The entities whose table a name may be. Where the server's search path or its handling of
+   * letter case has the last word, every candidate is returned.
+   */
+  entitiesNamed(name: Name, schema?: Name): readonly EntityMetadata[] {
+    const table = this.spelling(name);
+    let found = this.byName.get(this.keyOf(table));
+    if (!found) return [];
+
+    const exact = found.filter((metadata) => this.stored(partsOf(metadata).at(-1)!) === table);
+    if (exact.length > 0 || this.dialect.syntax === 'postgres') found = exact;
+
+    const unqualified = found.filter((metadata) => partsOf(metadata).length === 1);
+    if (!schema) return unqualified.length > 0 ? unqualified : found;
+    const wanted = this.keyOf(this.spelling(schema));
+    const inSchema = found.filter(
+      (metadata) => this.keyOf(partsOf(metadata).at(-2) ?? '') === wanted,
+    );
+    return inSchema.length > 0 ? inSchema : unqualified;
+  }
+
+  /** Every entity whose table has this name, in any schema and letter case. */
+  entitiesLike(name: Name): readonly EntityMetadata[] {
+    return this.byName.get(this.keyOf(name.value)) ?? [];
+  }
+
+  metadataOf(entityClass: EntityClass): EntityMetadata {
+    if (this.dataSource.hasMetadata(entityClass)) return this.dataSource.getMetadata(entityClass);
+    throw new AccessRuleError(
+      `${entityName(entityClass)} is no entity of this data source. Add it to its entities.`,
+    );
+  }
+
+  escape(name: string): string {
+    return this.dataSource.driver.escape(name);
+  }
+
+  table(metadata: EntityMetadata): string {
+    return partsOf(metadata)
+      .map((part) => this.escape(part))
+      .join('.');
+  }
+
+  private spelling({ value, isQuoted }: Name): string {
+    return this.stored(isQuoted || this.dialect.syntax !== 'postgres' ? value : foldCase(value));
+  }
+
+  private stored(name: string): string {
+    return this.dialect.syntax === 'postgres' ? truncateName(name) : name;
+  }
+
+  private keyOf(name: string): string {
+    return this.stored(name).toLowerCase();
+  }
+}
+
+function partsOf(metadata: EntityMetadata): string[] {
+  return metadata.tablePath.split('.');
+}

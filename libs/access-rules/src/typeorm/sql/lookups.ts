@@ -1,0 +1,157 @@
+import type { EntityMetadata } from 'typeorm';
+import { AccessRuleError } from '../../errors/access-rule.error.js';
+import type { Bind } from '../dialects/dialect.js';
+import {
+  type ColumnMetadata,
+  familyOf,
+  junctionColumnsOf,
+  type RelationMetadata,
+} from '../internals/metadata.js';
+import type { Catalog } from './catalog.js';
+import { toDatabase } from './column-value.js';
+import type { Field } from './comparisons.js';
+import { and, FALSE, TRUE } from './condition.js';
+
+/** An entity's row under a name in the SQL. */
+export interface Row {
+  readonly metadata: EntityMetadata;
+  readonly qualifier: string;
+}
+
+/** The FROM and the condition that reach a row. */
+export interface Source {
+  readonly row: Row;
+  readonly from: string;
+  readonly link: string;
+}
+
+export interface LookupOptions {
+  /** For a write's check: read the latest rows, not the transaction's snapshot. */
+  readonly isLocking?: boolean;
+  /** Collects the `columnId` of all that the SQL reads; `'*'` where that cannot be known. */
+  readonly reads?: Set<string>;
+}
+
+export function columnId(metadata: EntityMetadata, column: ColumnMetadata): string {
+  return `${metadata.tablePath}.${column.databaseName}`;
+}
+
+/** Writes the columns, joins and subselects of one condition. */
+export class Lookups {
+  private aliases = 0;
+  private readonly prefix: string;
+
+  /** `outer` is the only name of the caller's that the condition uses, so the only one to avoid. */
+  constructor(
+    readonly catalog: Catalog,
+    readonly bind: Bind,
+    outer: string,
+    private readonly options: LookupOptions = {},
+  ) {
+    this.prefix = /acl_/i.test(outer) ? 'rule_' : 'acl_';
+  }
+
+  get isUsed(): boolean {
+    return this.aliases > 0;
+  }
+
+  alias(): string {
+    return this.catalog.escape(`${this.prefix}${++this.aliases}`);
+  }
+
+  column({ metadata, qualifier }: Row, column: ColumnMetadata): string {
+    if (column.isVirtualProperty && column.query) {
+      this.options.reads?.add('*');
+      this.aliases++;
+      return `(${column.query(qualifier)})`;
+    }
+    this.options.reads?.add(columnId(metadata, column));
+    return `${qualifier}.${this.catalog.escape(column.databaseName)}`;
+  }
+
+  /** The columns behind a property: several for a relation with a composite key. */
+  fields(row: Row, property: string): Field[] {
+    const { metadata } = row;
+    const relation = metadata.findRelationWithPropertyPath(property);
+    const own = metadata.findColumnWithPropertyPathStrict(property);
+    const columns = own ? [own] : relation?.isWithJoinColumn ? relation.joinColumns : undefined;
+    if (columns) return columns.map((column) => ({ sql: this.column(row, column), column }));
+    throw new AccessRuleError(
+      relation
+        ? `${metadata.name} holds no key for its relation "${property}". Use Association or Related.`
+        : `${metadata.name} has no field "${property}". Use a property's name, not a column's.`,
+    );
+  }
+
+  field(row: Row, property: string): Field {
+    const fields = this.fields(row, property);
+    if (fields.length === 1) return fields[0]!;
+    throw new AccessRuleError(
+      `${row.metadata.name}.${property} has a composite key. Compare its parts, such as ` +
+        `"${fields[0]!.column.propertyPath}".`,
+    );
+  }
+
+  relation({ metadata }: Row, property: string): RelationMetadata {
+    const relation = metadata.findRelationWithPropertyPath(property);
+    if (relation) return relation;
+    const known = metadata.relations.map(({ propertyPath }) => propertyPath).join(', ');
+    throw new AccessRuleError(
+      `${metadata.name} has no relation "${property}". It has: ${known || 'none'}.`,
+    );
+  }
+
+  /** All rows of an entity; of a child entity, only its own. */
+  all(metadata: EntityMetadata): Source {
+    const row = { metadata, qualifier: this.alias() };
+    const from = `${this.catalog.table(metadata)} ${row.qualifier}`;
+    return {
+      row,
+      from,
+      link: metadata.parentEntityMetadata ? this.isOfType(row, familyOf(metadata)) : TRUE,
+    };
+  }
+
+  /** The rows that a relation of `row` leads to. */
+  related(row: Row, relation: RelationMetadata): Source {
+    const target = this.all(relation.inverseEntityMetadata);
+    if (!relation.isManyToMany) {
+      const link = relation.isWithJoinColumn
+        ? this.pointsAt(row, relation.joinColumns, target.row)
+        : this.pointsAt(target.row, relation.inverseRelation!.joinColumns, row);
+      return { ...target, link: and([link, target.link]) };
+    }
+    const junction = this.all(relation.junctionEntityMetadata!);
+    const [near, far] = junctionColumnsOf(relation);
+    return {
+      row: target.row,
+      from: `${junction.from} INNER JOIN ${target.from} ON ${this.pointsAt(junction.row, far, target.row)}`,
+      link: and([this.pointsAt(junction.row, near, row), target.link]),
+    };
+  }
+
+  pointsAt(holder: Row, foreignKey: readonly ColumnMetadata[], target: Row): string {
+    return and(
+      foreignKey.map(
+        (column) =>
+          `${this.column(target, column.referencedColumn!)} = ${this.column(holder, column)}`,
+      ),
+    );
+  }
+
+  isOfType(row: Row, types: readonly EntityMetadata[], not = false): string {
+    const column = row.metadata.discriminatorColumn!;
+    const values = types.map((type) => toDatabase(type.discriminatorValue, column, this.catalog));
+    return this.catalog.dialect.inList(this.column(row, column), values, not, this.bind);
+  }
+
+  select(selection: string, from: string, condition: string): string {
+    const lock = this.options.isLocking ? this.catalog.dialect.lookupLock : '';
+    return `SELECT ${selection} FROM ${from}${condition === TRUE ? '' : ` WHERE ${condition}`}${lock}`;
+  }
+
+  exists({ from, link }: Source, condition: string, not = false): string {
+    if (condition === FALSE) return not ? TRUE : FALSE;
+    return `${not ? 'NOT ' : ''}EXISTS (${this.select('1', from, and([link, condition]))})`;
+  }
+}
