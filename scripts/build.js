@@ -1,11 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-
-const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+import { tsc } from './support/tools.js';
 
 rmSync('dist', { recursive: true, force: true });
-for (const project of ['tsconfig.lib.json', 'tsconfig.cjs.json']) {
-  execFileSync(process.execPath, [tsc, '-p', `libs/access-rules/${project}`], { stdio: 'inherit' });
-}
+tsc('-p', 'libs/access-rules/tsconfig.lib.json');
+tsc('-p', 'libs/access-rules/tsconfig.cjs.json');
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');

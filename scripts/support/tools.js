@@ -1,0 +1,31 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Runs a command with its output shown, and throws if it fails. */
+export function run(command, args, options = {}) {
+  execFileSync(command, args, { cwd: ROOT, stdio: 'inherit', ...options });
+}
+
+export function tsc(...args) {
+  run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), ...args]);
+}
+
+/** A new folder outside the checkout, removed when the process ends. */
+export function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'nestjs-access-rules-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** The full paths of the files below a folder of the checkout whose names match. */
+export function filesUnder(folder, pattern) {
+  return readdirSync(join(ROOT, folder), { recursive: true })
+    .filter((path) => pattern.test(path))
+    .map((path) => join(ROOT, folder, path))
+    .sort();
+}
