@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -28,4 +28,14 @@ export function filesUnder(folder, pattern) {
     .filter((path) => pattern.test(path))
     .map((path) => join(ROOT, folder, path))
     .sort();
+}
+
+export function readJson(path) {
+  return JSON.parse(readFileSync(path, 'utf8'));
+}
+
+/** Builds and packs the library into an empty folder, and returns the tarball's path. */
+export function pack(folder) {
+  run('npm', ['pack', '--loglevel=warn', '--pack-destination', folder]);
+  return join(folder, readdirSync(folder)[0]);
 }

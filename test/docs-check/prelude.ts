@@ -1,0 +1,39 @@
+// The names that an @example in the library's doc comments may use without declaring them.
+import type { Repository } from 'typeorm';
+import type * as library from 'nestjs-access-rules';
+
+export * from 'nestjs-access-rules';
+export * from 'nestjs-access-rules/orama';
+export { Controller, Injectable, Module } from '@nestjs/common';
+export { Column, Entity, In, IsNull, Not, Repository } from 'typeorm';
+
+export declare class User {
+  id: number;
+}
+export declare class Unit {
+  id: number;
+  name: string;
+  parent: Unit | null;
+}
+export declare class Account {
+  id: number;
+  tier: string;
+}
+export declare class Contact {
+  id: number;
+  name: string;
+  source: string;
+  owner: User;
+  account: Account;
+}
+export declare class Share {
+  contact: Contact;
+}
+
+export declare const acl: library.AclHelper;
+export declare const context: library.AccessContext;
+export declare const criteria: library.Criteria;
+export declare const executor: library.AccessRuleExecutor;
+export declare const contact: Contact;
+export declare const contacts: Repository<Contact>;
+export declare const user: User;
