@@ -1,9 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import {
   type ColumnMetadata,
   endsOf,
-  familyOf,
   junctionColumnsOf,
   rootOf,
   targetOf,
@@ -12,6 +10,7 @@ import { and, FALSE, or, TRUE } from '../sql/condition.js';
 import type { Lookups, Row } from '../sql/lookups.js';
 import { SqlVisitor } from '../sql/sql.visitor.js';
 import type { Decision, Decisions } from './decisions.js';
+import { decideFamily } from './family.js';
 import { mapSettled, PendingRules } from './pending-rules.js';
 import { isSameQuestion, type Subject } from './subject.js';
 
@@ -35,6 +34,7 @@ export class ConditionCompiler {
           permission: permission ?? this.trail.at(-1)!.permission,
           isRoot: false,
           isNarrowed: true,
+          associatedWith: this.trail.at(-1),
         },
         qualifier,
       ),
@@ -84,15 +84,9 @@ export class ConditionCompiler {
 
   /** In single-table inheritance each row obeys the rules of its own class. */
   private inherited(subject: Subject, qualifier: string): string {
-    const top = subject.isNarrowed ? subject.metadata : rootOf(subject.metadata);
-    const [base, ...children] = mapSettled(familyOf(top), (metadata) => {
-      const member = { ...subject, metadata };
-      return { member, decision: this.decisions.about(member) };
-    });
-    const special = children.filter(
-      ({ decision }) => !isDeepStrictEqual(decision.expression, base!.decision.expression),
-    );
-    const common = this.translate(base!.member, base!.decision, qualifier);
+    const { base, special } = decideFamily(subject, this.decisions);
+    const top = base.member.metadata;
+    const common = this.translate(base.member, base.decision, qualifier);
     if (special.length === 0) return common;
 
     const row = { metadata: top, qualifier };
@@ -110,7 +104,8 @@ export class ConditionCompiler {
     ]);
   }
 
-  private translate(subject: Subject, decision: Decision, qualifier: string): string {
+  /** The SQL for one decision's expression, whatever class the row is of. */
+  translate(subject: Subject, decision: Decision, qualifier: string): string {
     if (!decision.expression) return TRUE;
     const { metadata } = subject;
     const first = this.trail.findIndex((earlier) => isSameQuestion(earlier, subject));

@@ -1,7 +1,7 @@
 import type { Scope } from '../../context/scope.js';
 import { declaresAlias } from '../../expression/declares-alias.js';
 import type { Expression } from '../../expression/expression.js';
-import type { AccessRuleExecutor } from '../../rule/access-rule.executor.js';
+import type { AccessRuleExecutor, RuleObserver } from '../../rule/access-rule.executor.js';
 import { Criteria } from '../../rule/criteria.js';
 import { andThen, isThenable, type MaybePromise } from '../../rule/maybe-promise.js';
 import type { AclOptions } from '../acl-options.js';
@@ -63,11 +63,17 @@ export class Decisions {
     return entry;
   }
 
-  private ask(
-    { metadata, permission, isRoot, via }: Subject,
-    alias: string,
-  ): MaybePromise<Decision> {
-    const criteria = new Criteria('ORM', entityClassOf(metadata), alias, permission, isRoot);
+  protected criteriaFor({ metadata, permission, isRoot }: Subject, alias: string): Criteria {
+    return new Criteria('ORM', entityClassOf(metadata), alias, permission, isRoot);
+  }
+
+  protected run(criteria: Criteria, observer: RuleObserver): MaybePromise<void> {
+    return this.executor.run(criteria, this.scope, observer);
+  }
+
+  private ask(subject: Subject, alias: string): MaybePromise<Decision> {
+    const { via } = subject;
+    const criteria = this.criteriaFor(subject, alias);
     for (const name in this.options) {
       if (name !== 'aclParentClass' && name !== 'aclParentField') {
         criteria.setOption(name, this.options[name]);
@@ -78,7 +84,7 @@ export class Decisions {
       criteria.setOption('aclParentField', via.relation.propertyPath);
     }
     const rules: string[] = [];
-    const running = this.executor.run(criteria, this.scope, (name, skippedBy) => {
+    const running = this.run(criteria, (name, skippedBy) => {
       if (!skippedBy) rules.push(name);
     });
     return andThen(running, () => ({ alias, expression: criteria.expression, rules }));

@@ -18,7 +18,7 @@ export interface Condition {
   readonly hasLookups: boolean;
 }
 
-interface Compiled extends Condition {
+export interface Compiled extends Condition {
   readonly subject: Subject;
 }
 
@@ -27,7 +27,6 @@ export class Protection {
   /** A query has run with these decisions, so the next must ask the rules again. */
   isSpent = false;
 
-  readonly decisions: Decisions;
   private readonly compiled = new Map<string, Compiled[]>();
 
   constructor(
@@ -35,9 +34,8 @@ export class Protection {
     readonly scope: Scope,
     readonly permission: string | undefined,
     readonly options: AclOptions | undefined,
-  ) {
-    this.decisions = new Decisions(executor, scope, options);
-  }
+    readonly decisions: Decisions = new Decisions(executor, scope, options),
+  ) {}
 
   /** Checks a caller's arguments, and copies the options so that later changes have no effect. */
   static create(

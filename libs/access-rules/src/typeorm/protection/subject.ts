@@ -18,6 +18,8 @@ export interface Subject {
   readonly via?: Via;
   /** The query already keeps to the entity's own rows of an inherited table. */
   readonly isNarrowed?: boolean;
+  /** The subject whose `Association` leads here. The rules are not told. */
+  readonly associatedWith?: Subject;
 }
 
 /** Whether the rules would be asked the same, whatever the alias. */

@@ -1,0 +1,70 @@
+import { Injectable } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { AccessContext } from '../context/access-context.js';
+import { AccessGranted } from '../expression/access-granted.js';
+import { toEntityClass } from '../expression/entity-class.js';
+import type { Expression } from '../expression/expression.js';
+import { AccessRuleExecutor } from '../rule/access-rule.executor.js';
+import { Criteria } from '../rule/criteria.js';
+import type { AclOptions } from '../typeorm/acl-options.js';
+import { entityClassOf } from '../typeorm/internals/metadata.js';
+import { Decisions } from '../typeorm/protection/decisions.js';
+import { whenSettled } from '../typeorm/protection/pending-rules.js';
+import { Protection } from '../typeorm/protection/protection.js';
+import type { Subject } from '../typeorm/protection/subject.js';
+import { Catalog } from '../typeorm/sql/catalog.js';
+import { findDataSource } from './data-sources.js';
+import { indexedColumns } from './indexed-columns.js';
+import { LookupRunner } from './lookup-runner.js';
+import { SearchPlanner } from './search-planner.js';
+import { checkTarget, type SearchTarget } from './search-target.js';
+
+class SearchDecisions extends Decisions {
+  protected override criteriaFor({ metadata, permission, isRoot }: Subject, alias: string) {
+    return new Criteria('search', entityClassOf(metadata), alias, permission, isRoot);
+  }
+}
+
+/** Turns the rules into a condition that any search engine can decide. */
+@Injectable()
+export class SearchResolver {
+  constructor(
+    private readonly executor: AccessRuleExecutor,
+    private readonly context: AccessContext,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  /**
+   * Runs the rules for the current user, with type `'search'`. What the index cannot decide exactly
+   * is looked up in the database and replaced by values or ids. Hand the result to a
+   * `SearchVisitor`.
+   *
+   * @example
+   * const expression = await resolver.resolve({
+   *   entityClass: Contact,
+   *   idField: 'key',
+   *   fields: { key: { type: 'keyword' }, source: { type: 'keyword' } },
+   * });
+   */
+  async resolve<Entity>(
+    target: SearchTarget<Entity>,
+    permission: string = 'VIEW',
+    options?: AclOptions,
+  ): Promise<Expression> {
+    const scope = this.context.capture();
+    const protection = Protection.create(this.executor, scope, permission, options);
+    checkTarget(target);
+    const entityClass = toEntityClass(target.entityClass, 'A search target');
+    if (scope.isSystem || !protection.checksRoot) return new AccessGranted();
+
+    const catalog = Catalog.of(target.dataSource ?? findDataSource(this.modules, entityClass));
+    const metadata = catalog.metadataOf(entityClass);
+    const fields = indexedColumns(target, metadata, catalog);
+    const decisions = new SearchDecisions(this.executor, scope, protection.options);
+    const [{ row, parameters }, step] = await whenSettled(() => {
+      const planner = new SearchPlanner(catalog, metadata, fields, decisions);
+      return [planner, planner.plan(permission)] as const;
+    });
+    return new LookupRunner(target, catalog, row, parameters).run(step);
+  }
+}

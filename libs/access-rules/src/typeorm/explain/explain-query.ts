@@ -1,0 +1,75 @@
+import type { RuleRegistry } from '../../rule/rule.registry.js';
+import { findGuard, setGuard } from '../builders/guard.js';
+import { assertBuilder } from '../builders/protect.js';
+import type { AnyBuilder, ExpressionMap } from '../internals/builder.js';
+import { whenSettled } from '../protection/pending-rules.js';
+import { Protection } from '../protection/protection.js';
+import type { AliasExplanation, QueryExplanation } from './explanation.js';
+import { allRules, RecordedDecisions } from './recorded-decisions.js';
+import { queryReport } from './report.js';
+import { describeExpression } from './text.visitor.js';
+
+/** Makes a clone's SQL, with the rules asked afresh and watched. Nothing is sent to the database. */
+export async function explainQuery(
+  builder: AnyBuilder,
+  registry: RuleRegistry,
+): Promise<QueryExplanation> {
+  assertBuilder(builder);
+  const guard = findGuard(builder);
+  const clone = builder.clone();
+  const runs = (guard?.protections ?? []).map(({ executor, scope, permission, options }) => {
+    const decisions = new RecordedDecisions(executor, scope, options);
+    const protection = new Protection(executor, scope, permission, options, decisions);
+    return { decisions, protection };
+  });
+  if (guard) setGuard(clone, { ...guard, protections: runs.map(({ protection }) => protection) });
+
+  const [sql, parameters] = await whenSettled(() => clone.getQueryAndParameters());
+  const aliases = runs.flatMap(({ decisions, protection }) => [
+    ...checkedAliases(decisions, registry),
+    ...uncheckedAliases(clone.expressionMap, protection),
+  ]);
+  const explanation = { isProtected: !!guard, aliases, sql, parameters };
+  return { ...explanation, text: queryReport(explanation) };
+}
+
+function checkedAliases({ asked }: RecordedDecisions, registry: RuleRegistry): AliasExplanation[] {
+  return [...asked].map(
+    ([{ alias, metadata, permission, isRoot, via, associatedWith }, criteria]) => ({
+      alias,
+      entity: metadata.name,
+      permission,
+      isRoot,
+      relation: via && `${via.parent.name}.${via.relation.propertyPath}`,
+      associatedWith: associatedWith?.alias,
+      rules: allRules(criteria, registry),
+      condition: criteria.expression && describeExpression(criteria.expression),
+    }),
+  );
+}
+
+function uncheckedAliases(map: ExpressionMap, protection: Protection): AliasExplanation[] {
+  return map.aliases.flatMap((alias) => {
+    if (!alias.hasMetadata || alias.subQuery || alias.metadata.isJunction) return [];
+    const isRoot = alias.type !== 'join';
+    if (isRoot ? protection.checksRoot : protection.checksRelations) return [];
+    return {
+      alias: alias.name,
+      entity: alias.metadata.name,
+      permission: protection.permission ?? DEFAULT_PERMISSIONS[map.queryType],
+      isRoot,
+      uncheckedBy: isRoot ? 'checkRootEntity' : 'checkRelations',
+      rules: [],
+    };
+  });
+}
+
+const DEFAULT_PERMISSIONS: Record<ExpressionMap['queryType'], string> = {
+  select: 'VIEW',
+  insert: 'CREATE',
+  update: 'EDIT',
+  relation: 'EDIT',
+  delete: 'DELETE',
+  'soft-delete': 'DELETE',
+  restore: 'DELETE',
+};

@@ -1,0 +1,58 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { familyOf, rootOf } from '../internals/metadata.js';
+import { Parameters } from '../protection/parameters.js';
+import { selectRows } from '../protection/select-rows.js';
+import type { Catalog } from '../sql/catalog.js';
+import { compareWithValue } from '../sql/comparisons.js';
+import { and, FALSE, TRUE } from '../sql/condition.js';
+import { Lookups, type Row } from '../sql/lookups.js';
+
+/** Conditions in one statement. PostgreSQL selects at most 1,664 columns. */
+const BATCH = 500;
+
+/** The row that has an object's key. */
+export class StoredRow implements Row {
+  readonly metadata: EntityMetadata;
+  readonly qualifier: string;
+  readonly lookups: Lookups;
+  private readonly parameters = new Parameters();
+  private readonly hasKey: string;
+
+  constructor(
+    private readonly catalog: Catalog,
+    declared: EntityMetadata,
+    object: ObjectLiteral,
+  ) {
+    this.metadata = rootOf(declared);
+    this.qualifier = catalog.escape('judged_row');
+    this.lookups = new Lookups(catalog, this.parameters.bind, this.qualifier);
+    this.hasKey = and(
+      declared.primaryColumns.map((column) => {
+        const value: unknown = column.getEntityValue(object);
+        const field = { sql: this.lookups.column(this, column), column };
+        return value == null ? FALSE : compareWithValue(field, '=', value, this.lookups);
+      }),
+    );
+  }
+
+  /** The class that the row is stored as, or `undefined` if there is no row. */
+  async type(): Promise<EntityMetadata | undefined> {
+    const children = familyOf(this.metadata).slice(1);
+    const tests = children.map((child) => this.lookups.isOfType(this, [child]));
+    const [exists, ...isOfType] = await this.meets([TRUE, ...tests]);
+    return exists ? (children[isOfType.indexOf(true)] ?? this.metadata) : undefined;
+  }
+
+  async meets(conditions: readonly string[]): Promise<boolean[]> {
+    const from = `${this.catalog.table(this.metadata)} ${this.qualifier}`;
+    const results: boolean[] = [];
+    for (let start = 0; start < conditions.length; start += BATCH) {
+      const batch = conditions.slice(start, start + BATCH);
+      const columns = batch.map((sql, index) => `CASE WHEN ${sql} THEN 1 ELSE 0 END AS c${index}`);
+      const sql = `SELECT ${columns.join(', ')} FROM ${from} WHERE ${this.hasKey}`;
+      const [row] = await selectRows(this.catalog.dataSource, sql, this.parameters);
+      results.push(...batch.map((_sql, index) => Number(row?.[`c${index}`]) === 1));
+    }
+    return results;
+  }
+}
