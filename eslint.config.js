@@ -2,13 +2,15 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
+const nodeGlobals = Object.getOwnPropertyNames(globalThis);
+
 export default defineConfig(
   { ignores: ['dist', 'build', 'coverage'] },
   js.configs.recommended,
   ts.configs.recommended,
   {
     files: ['**/*.{js,cjs,mjs}'],
-    languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
+    languageOptions: { globals: Object.fromEntries(nodeGlobals.map((name) => [name, 'readonly'])) },
   },
   {
     files: ['libs/**/*.ts', 'apps/**/*.ts'],

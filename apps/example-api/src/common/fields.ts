@@ -1,0 +1,28 @@
+import { applyDecorators } from '@nestjs/common';
+import { ApiProperty } from '@nestjs/swagger';
+import { Type } from 'class-transformer';
+import { IsInt, IsString, Length, Matches, Max, Min, ValidateIf } from 'class-validator';
+
+const LARGEST_INTEGER_COLUMN = 2 ** 31 - 1;
+
+export function IsId(): PropertyDecorator {
+  return applyDecorators(IsInt(), Min(1), Max(LARGEST_INTEGER_COLUMN));
+}
+
+/** One line of text. PostgreSQL cannot store every control character. */
+export function IsLine(): PropertyDecorator {
+  const message = '$property must be one line of text';
+  return applyDecorators(IsString(), Length(1, 100), Matches(/^\P{Cc}*$/u, { message }));
+}
+
+/** Unlike `IsOptional`, it does not let `null` through. */
+export function MayBeAbsent(): PropertyDecorator {
+  return ValidateIf((_, value) => value !== undefined);
+}
+
+export class IdParam {
+  @ApiProperty()
+  @Type(() => Number)
+  @IsId()
+  id!: number;
+}
