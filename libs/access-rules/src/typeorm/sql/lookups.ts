@@ -16,6 +16,23 @@ import { and, FALSE, TRUE } from './condition.js';
 export interface Row {
   readonly metadata: EntityMetadata;
   readonly qualifier: string;
+  /** Set where the row's key is read from a junction, so that its table may not be needed. */
+  readonly standIn?: StandIn;
+}
+
+interface StandIn {
+  readonly junction: Row;
+  readonly foreignKey: readonly ColumnMetadata[];
+  isTableNeeded: boolean;
+}
+
+/** A many-to-many's junction table, with a row for each end. */
+export interface Junction {
+  readonly row: Row;
+  readonly near: Row;
+  readonly far: Row;
+  /** The junction, joined to those of `ends` whose tables were read. Call it after the reading. */
+  source(ends: readonly Row[]): Source;
 }
 
 /** The FROM and the condition that reach a row. */
@@ -59,7 +76,17 @@ export class Lookups {
     return this.catalog.escape(`${this.prefix}${++this.aliases}`);
   }
 
-  column({ metadata, qualifier }: Row, column: ColumnMetadata): string {
+  column({ metadata, qualifier, standIn }: Row, column: ColumnMetadata): string {
+    if (standIn) {
+      const held = standIn.foreignKey.find(
+        ({ referencedColumn }) => referencedColumn!.databaseName === column.databaseName,
+      );
+      if (held) {
+        this.options.reads?.add(columnId(metadata, column));
+        return this.column(standIn.junction, held);
+      }
+      standIn.isTableNeeded = true;
+    }
     if (column.isVirtualProperty && column.query) {
       this.options.reads?.add('*');
       this.aliases++;
@@ -76,11 +103,15 @@ export class Lookups {
     const own = metadata.findColumnWithPropertyPathStrict(property);
     const columns = own ? [own] : relation?.isWithJoinColumn ? relation.joinColumns : undefined;
     if (columns) return columns.map((column) => ({ sql: this.column(row, column), column }));
-    throw new AccessRuleError(
-      relation
-        ? `${metadata.name} holds no key for its relation "${property}". Use Association or Related.`
-        : `${metadata.name} has no field "${property}". Use a property's name, not a column's.`,
-    );
+    if (relation) {
+      throw new AccessRuleError(
+        `${metadata.name} holds no key for its relation "${property}". Use Association or Related.`,
+      );
+    }
+    const advice = metadata.relations.some((known) => property.startsWith(`${known.propertyPath}.`))
+      ? "For a related row's field use Related or Association."
+      : "Use a property's name, not a column's.";
+    throw new AccessRuleError(`${metadata.name} has no field "${property}". ${advice}`);
   }
 
   field(row: Row, property: string): Field {
@@ -105,11 +136,7 @@ export class Lookups {
   all(metadata: EntityMetadata): Source {
     const row = { metadata, qualifier: this.alias() };
     const from = `${this.catalog.table(metadata)} ${row.qualifier}`;
-    return {
-      row,
-      from,
-      link: metadata.parentEntityMetadata ? this.isOfType(row, familyOf(metadata)) : TRUE,
-    };
+    return { row, from, link: this.isOwnRow(row) };
   }
 
   /** The rows that a relation of `row` leads to. */
@@ -127,6 +154,35 @@ export class Lookups {
       row: target.row,
       from: `${junction.from} INNER JOIN ${target.from} ON ${this.pointsAt(junction.row, far, target.row)}`,
       link: and([this.pointsAt(junction.row, near, row), target.link]),
+    };
+  }
+
+  /** `entity` is the one whose many-to-many `relation` is. */
+  junction(entity: EntityMetadata, relation: RelationMetadata): Junction {
+    const { row, from } = this.all(relation.junctionEntityMetadata!);
+    // Only a foreign key shows that the row at an end exists.
+    const isTableNeeded = ![relation, relation.inverseRelation].every(
+      (side) => side?.createForeignKeyConstraints ?? true,
+    );
+    const end = (metadata: EntityMetadata, foreignKey: readonly ColumnMetadata[]): Row => ({
+      metadata,
+      qualifier: this.alias(),
+      standIn: { junction: row, foreignKey, isTableNeeded },
+    });
+    const join = ({ metadata, qualifier, standIn }: Row): string => {
+      if (!standIn!.isTableNeeded) return '';
+      const on = this.pointsAt(row, standIn!.foreignKey, { metadata, qualifier });
+      return ` INNER JOIN ${this.catalog.table(metadata)} ${qualifier} ON ${on}`;
+    };
+    const [near, far] = junctionColumnsOf(relation);
+    return {
+      row,
+      near: end(entity, near),
+      far: end(relation.inverseEntityMetadata, far),
+      source: (ends) => {
+        const link = and(ends.map((one) => this.isOwnRow(one)));
+        return { row, link, from: from + ends.map(join).join('') };
+      },
     };
   }
 
@@ -153,5 +209,9 @@ export class Lookups {
   exists({ from, link }: Source, condition: string, not = false): string {
     if (condition === FALSE) return not ? TRUE : FALSE;
     return `${not ? 'NOT ' : ''}EXISTS (${this.select('1', from, and([link, condition]))})`;
+  }
+
+  private isOwnRow(row: Row): string {
+    return row.metadata.parentEntityMetadata ? this.isOfType(row, familyOf(row.metadata)) : TRUE;
   }
 }

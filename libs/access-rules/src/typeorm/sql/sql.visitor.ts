@@ -14,12 +14,12 @@ import type { Subquery } from '../../expression/subquery.js';
 import type { Value } from '../../expression/value.js';
 import { Visitor } from '../../expression/visitor.js';
 import type { WithinTree } from '../../expression/within-tree.js';
-import type { RelationMetadata } from '../internals/metadata.js';
-import { toDatabase } from './column-value.js';
-import { compareSql, compareWithValue, type Field } from './comparisons.js';
+import { junctionColumnsOf, type RelationMetadata } from '../internals/metadata.js';
+import { compareSql, compareValueFirst, compareWithValue, type Field } from './comparisons.js';
 import { and, FALSE, or, TRUE } from './condition.js';
 import type { Lookups, Row, Source } from './lookups.js';
-import { withinTree } from './tree.js';
+import { isAmong, isAmongOrEqual, type Selection, selectOf } from './selection.js';
+import { nodesWithin } from './tree.js';
 
 /** Gives the condition under which an `Association`'s related row passes its own rules. */
 export type AssociationResolver = (
@@ -32,6 +32,8 @@ export type AssociationResolver = (
 interface Frame {
   readonly row: Row;
   readonly names: readonly string[];
+  /** Inside an embedded object, what its paths start with. */
+  readonly prefix?: string;
 }
 
 /** Turns expressions into SQL. One visitor writes one condition, its associations included. */
@@ -39,6 +41,11 @@ export class SqlVisitor extends Visitor<string> {
   private frames: Frame[] = [];
   private depth = 0;
   private size = 0;
+  /** The outermost frame that has been read, which tells whether a subquery is correlated. */
+  private outermostRead = Infinity;
+  private trees = 0;
+  /** What is being written must hold for each row of a table that the database can start from. */
+  private isDriving = false;
 
   constructor(
     private readonly lookups: Lookups,
@@ -48,11 +55,12 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   /** The SQL for one criteria's expression, which sees no alias but its own. */
-  translate(expression: Expression, alias: string, row: Row): string {
-    const outer = this.frames;
+  translate(expression: Expression, alias: string, row: Row, isRoot = false): string {
+    const { frames, outermostRead } = this;
     this.frames = [{ row, names: [alias] }];
-    const sql = this.dispatch(expression);
-    this.frames = outer;
+    const sql = this.driving(isRoot, () => this.dispatch(expression));
+    this.frames = frames;
+    this.outermostRead = outermostRead;
     return sql;
   }
 
@@ -81,7 +89,9 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   walkCompositeExpression({ type, expressions }: CompositeExpression): string {
-    return (type === 'AND' ? and : or)(expressions.map((expression) => this.dispatch(expression)));
+    const parts = (): string[] => expressions.map((expression) => this.dispatch(expression));
+    if (type === 'AND' || expressions.length === 1) return and(parts());
+    return this.equalOrAmong(expressions) ?? this.driving(false, () => or(parts()));
   }
 
   walkComparison({ left, operator, right }: Comparison): string {
@@ -91,17 +101,18 @@ export class SqlVisitor extends Visitor<string> {
         return compareWithValue(this.field(left), operator, right.value, lookups);
       return compareValues(left.value, operator, right.value) ? TRUE : FALSE;
     }
-    const second = right.kind === 'Path' ? this.field(right) : this.selection(right);
-    if (left.kind === 'Value') {
-      const value = lookups.bind(toDatabase(left.value, second.column, lookups.catalog));
-      return compareSql(value, operator, second.sql, [second], lookups.catalog);
+    if (right.kind === 'Subquery' && left.kind === 'Path' && operator === 'IN') {
+      return isAmong(this.field(left), this.selection(right), lookups);
     }
+    const second = right.kind === 'Path' ? this.field(right) : this.select(right);
+    if (left.kind === 'Value') return compareValueFirst(left.value, operator, second, lookups);
     const first = this.field(left);
     return compareSql(first.sql, operator, second.sql, [first, second], lookups.catalog);
   }
 
   walkNullComparison({ path, not }: NullComparison): string {
-    const fields = this.lookups.fields(this.rowOf(path), path.field);
+    const { row, prefix = '' } = this.frameOf(path);
+    const fields = this.lookups.fields(row, prefix + path.field);
     return (not ? and : or)(fields.map(({ sql }) => `${sql} IS ${not ? 'NOT ' : ''}NULL`));
   }
 
@@ -114,80 +125,160 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   walkSubquery(subquery: Subquery): string {
-    return `(${this.selection(subquery).sql})`;
+    return `(${this.select(subquery).sql})`;
   }
 
   walkExists({ subquery, not }: Exists): string {
-    const { source, condition } = this.open(subquery);
+    const source = this.lookups.all(this.lookups.catalog.metadataOf(subquery.entityClass));
+    const condition = this.lookUp(frameFor(subquery, source.row), subquery.criteria.expression);
     return this.lookups.exists(source, condition, not);
   }
 
   walkAssociation({ relation: property, permission }: Association): string {
-    const { relation, source } = this.follow(property);
+    const { row, prefix = '' } = this.frameOf();
+    const relation = this.lookups.relation(row, prefix + property);
+    const source = this.lookups.related(row, relation);
     return this.lookups.exists(source, this.resolveAssociation(source.row, relation, permission));
   }
 
-  override walkRelated({ relation, expression, not }: Related): string {
-    const { source } = this.follow(relation);
-    return this.lookups.exists(
-      source,
-      this.inside({ row: source.row, names: [] }, expression),
-      not,
-    );
+  override walkRelated({ relation: property, expression, not }: Related): string {
+    const { lookups } = this;
+    const { row, prefix = '' } = this.frameOf();
+    if (row.metadata.findEmbeddedWithPropertyPath(prefix + property)) {
+      const sql = this.lookUp({ row, names: [], prefix: `${prefix}${property}.` }, expression);
+      if (!not) return sql;
+      return sql === TRUE ? FALSE : sql === FALSE ? TRUE : `(${sql}) IS NOT TRUE`;
+    }
+
+    const relation = lookups.relation(row, prefix + property);
+    if (!relation.isManyToMany) {
+      const source = lookups.related(row, relation);
+      return lookups.exists(source, this.lookUp({ row: source.row, names: [] }, expression), not);
+    }
+    const junction = lookups.junction(row.metadata, relation);
+    const condition = and([
+      lookups.pointsAt(junction.row, junctionColumnsOf(relation)[0], row),
+      this.lookUp({ row: junction.far, names: [] }, expression),
+    ]);
+    return lookups.exists(junction.source([junction.far]), condition, not);
   }
 
   override walkWithinTree({ path, roots, parent }: WithinTree): string {
-    const { sql, column } = this.selection(roots);
-    const node = (column.referencedColumn ?? column).entityMetadata;
-    return withinTree(this.field(path).sql, sql, node, parent, this.lookups);
+    const operand = this.field(path);
+    const tops = this.selection(roots);
+    this.trees++;
+    const nodes = nodesWithin(tops, parent, this.lookups);
+    return isAmong(operand, { ...nodes, isDriving: this.isDriving }, this.lookups);
   }
 
-  private follow(property: string): { relation: RelationMetadata; source: Source } {
-    const { row } = this.frames.at(-1)!;
-    const relation = this.lookups.relation(row, property);
-    return { relation, source: this.lookups.related(row, relation) };
-  }
-
-  private open({ entityClass, alias, criteria }: Subquery): { source: Source; condition: string } {
-    const source = this.lookups.all(this.lookups.catalog.metadataOf(entityClass));
-    const frame = { row: source.row, names: [alias, criteria.alias] };
-    return { source, condition: this.inside(frame, criteria.expression) };
+  /** `a = value OR a IN (subquery)`, which no index serves unless it is written as one set. */
+  private equalOrAmong(expressions: readonly Expression[]): string | undefined {
+    if (expressions.length !== 2 || expressions.some(({ kind }) => kind !== 'Comparison')) return;
+    const [equal, among] = expressions as [Comparison, Comparison];
+    if (equal.operator !== '=' || equal.left.kind !== 'Path' || equal.right.kind !== 'Value')
+      return;
+    if (among.operator !== 'IN' || among.left.kind !== 'Path' || among.right.kind !== 'Subquery') {
+      return;
+    }
+    if (equal.left.field !== among.left.field || equal.left.alias !== among.left.alias) return;
+    this.size += 2;
+    const operand = this.field(equal.left);
+    return isAmongOrEqual(operand, this.selection(among.right), equal.right.value, this.lookups);
   }
 
   /** A subquery's whole select, and the column that it yields. */
-  private selection(subquery: Subquery): Field {
-    const { lookups } = this;
-    const { source, condition } = this.open(subquery);
-    const relation = source.row.metadata.findRelationWithPropertyPath(subquery.select!);
-    const members = relation && !relation.isWithJoinColumn && lookups.related(source.row, relation);
-    const { sql, column } = members
-      ? lookups.field(members.row, keyPropertyOf(members.row.metadata))
-      : lookups.field(source.row, subquery.select!);
-    const sources = members ? [source, members] : [source];
-    const from = sources.map((part) => part.from).join(', ');
-    const where = and([...sources.map(({ link }) => link), condition]);
-    return { sql: lookups.select(sql, from, where), column };
+  private select(subquery: Subquery): Field {
+    const selection = this.driving(false, () => this.selection(subquery));
+    return { sql: selectOf(selection, this.lookups), column: selection.field.column };
   }
 
-  private inside(frame: Frame, expression: Expression | undefined): string {
-    this.frames.push(frame);
+  private selection(subquery: Subquery): Selection {
+    const { outermostRead, trees } = this;
+    this.outermostRead = Infinity;
+    const { field, sources, condition } = this.open(subquery);
+    const isCorrelated = this.outermostRead < this.frames.length;
+    this.outermostRead = Math.min(outermostRead, this.outermostRead);
+    return {
+      field,
+      from: sources.map(({ from }) => from).join(', '),
+      where: and([...sources.map(({ link }) => link), condition]),
+      isCorrelated,
+      isDriving: this.isDriving && this.trees > trees,
+    };
+  }
+
+  private open(subquery: Subquery): { field: Field; sources: Source[]; condition: string } {
+    const { lookups } = this;
+    const { expression } = subquery.criteria;
+    const metadata = lookups.catalog.metadataOf(subquery.entityClass);
+    const selected = metadata.findRelationWithPropertyPath(subquery.select!);
+    const members = selected?.isWithJoinColumn ? undefined : selected;
+    const keyOf = (row: Row): Field => lookups.field(row, keyPropertyOf(row.metadata));
+
+    // Where a many-to-many is selected or is all that is tested, its junction may be table enough.
+    const related = expression?.kind === 'Related' ? (expression as Related) : undefined;
+    const tested =
+      related?.not === false && metadata.findRelationWithPropertyPath(related.relation);
+    const relation = members ?? (tested || undefined);
+    if (relation?.isManyToMany) {
+      const { near, far, source } = lookups.junction(metadata, relation);
+      const frame = frameFor(subquery, near);
+      const condition = members
+        ? this.inside([frame], expression)
+        : this.inside([frame, { row: far, names: [] }], related!.expression);
+      const field = members ? keyOf(far) : lookups.field(near, subquery.select!);
+      return { field, condition, sources: [source([near, far])] };
+    }
+
+    const source = lookups.all(metadata);
+    const condition = this.inside([frameFor(subquery, source.row)], expression);
+    if (!members) {
+      return { field: lookups.field(source.row, subquery.select!), condition, sources: [source] };
+    }
+    const target = lookups.related(source.row, members);
+    return { field: keyOf(target.row), condition, sources: [source, target] };
+  }
+
+  /** A condition that is tested anew for each outer row. */
+  private lookUp(frame: Frame, expression: Expression | undefined): string {
+    return this.driving(false, () => this.inside([frame], expression));
+  }
+
+  private inside(frames: readonly Frame[], expression: Expression | undefined): string {
+    this.frames.push(...frames);
     const sql = expression ? this.dispatch(expression) : TRUE;
-    this.frames.pop();
+    this.frames.length -= frames.length;
     return sql;
   }
 
-  private field(path: Path): Field {
-    return this.lookups.field(this.rowOf(path), path.field);
+  private driving<T>(isDriving: boolean, write: () => T): T {
+    const outer = this.isDriving;
+    this.isDriving = isDriving;
+    const result = write();
+    this.isDriving = outer;
+    return result;
   }
 
-  private rowOf({ field, alias }: Path): Row {
-    const { frames } = this;
-    const frame = frames.findLast(({ names }) => alias === undefined || names.includes(alias));
-    if (frame) return frame.row;
-    throw new AccessRuleError(
-      `Path "${field}" has the unknown alias "${alias}". Use criteria.alias or a Subquery's alias.`,
-    );
+  private field(path: Path): Field {
+    const { row, prefix = '' } = this.frameOf(path);
+    return this.lookups.field(row, prefix + path.field);
   }
+
+  private frameOf(path?: Path): Frame {
+    const alias = path?.alias;
+    const index = this.frames.findLastIndex(({ names }) => !alias || names.includes(alias));
+    if (index < 0) {
+      throw new AccessRuleError(
+        `Path "${path!.field}" has the unknown alias "${alias}". Use criteria.alias or a Subquery's alias.`,
+      );
+    }
+    this.outermostRead = Math.min(this.outermostRead, index);
+    return this.frames[index]!;
+  }
+}
+
+function frameFor({ alias, criteria }: Subquery, row: Row): Frame {
+  return { row, names: [alias, criteria.alias] };
 }
 
 function keyPropertyOf({ name, primaryColumns }: EntityMetadata): string {

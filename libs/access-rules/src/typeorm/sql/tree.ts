@@ -1,28 +1,28 @@
-import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { rootOf } from '../internals/metadata.js';
+import { TRUE } from './condition.js';
 import type { Lookups } from './lookups.js';
+import { aligned, type Selection, selectOf } from './selection.js';
 
-/** `operand` is the key of a node that the select `roots` yields, or of one below. */
-export function withinTree(
-  operand: string,
-  roots: string,
-  node: EntityMetadata,
-  parent: string,
-  lookups: Lookups,
-): string {
-  const tree = lookups.alias();
-  const child = lookups.all(rootOf(node));
-  const relation = lookups.relation(child.row, parent);
-  if (!relation.isWithJoinColumn || rootOf(relation.inverseEntityMetadata) !== rootOf(node)) {
+/** The keys that `roots` yields, and those of all nodes below. */
+export function nodesWithin(roots: Selection, parent: string, lookups: Lookups): Selection {
+  const column = roots.field.column.referencedColumn ?? roots.field.column;
+  const node = rootOf(column.entityMetadata);
+  const relation = node.findRelationWithPropertyPath(parent);
+  if (relation && (!relation.isWithJoinColumn || rootOf(relation.inverseEntityMetadata) !== node)) {
     throw new AccessRuleError(`${node.name}.${parent} is no many-to-one relation to ${node.name}.`);
   }
+  const child = lookups.all(node);
+  if (!node.findColumnWithPropertyPathStrict(parent)) lookups.relation(child.row, parent);
   const link = lookups.field(child.row, parent);
-  const key = lookups.column(child.row, link.column.referencedColumn!);
+  const key = lookups.column(child.row, link.column.referencedColumn ?? column);
+
+  const tree = lookups.alias();
+  const field = { sql: `${tree}.node`, column };
+  const on = aligned(link, field, lookups.catalog).join(' = ');
+  const tops = `SELECT * FROM (${selectOf(roots, lookups)}) ${lookups.alias()}`;
+  const below = lookups.select(key, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
   // UNION drops a node that was seen before, which ends a loop.
-  return (
-    `${operand} IN (WITH RECURSIVE ${tree}(node) AS (SELECT * FROM (${roots}) ${lookups.alias()} UNION ` +
-    `SELECT ${key} FROM ${child.from} INNER JOIN ${tree} ON ${link.sql} = ${tree}.node) ` +
-    `SELECT node FROM ${tree})`
-  );
+  const head = `WITH RECURSIVE ${tree}(node) AS (${tops} UNION ${below})`;
+  return { ...roots, head, field, from: tree, where: TRUE };
 }
