@@ -23,7 +23,7 @@ export interface IndexedEntity<Entity = unknown> {
   readonly idField: string;
   /** What `idField` holds, if not the plain key. It gets an object with the key's properties. */
   readonly idOf?: (key: NoInfer<Entity>) => string | number;
-  /** Where the rows are. Default: the one data source among the app's providers that has them. */
+  /** Where the rows are. Default: the one data source of the app that has the entity. */
   readonly dataSource?: DataSource;
   /** The most values or ids that one lookup in the database may give. Default 100,000. */
   readonly maxResolved?: number;

@@ -1,19 +1,20 @@
 import { Injectable } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import type { DataSource } from 'typeorm';
 import { AccessContext } from '../context/access-context.js';
+import { AccessRuleError } from '../errors/access-rule.error.js';
 import { AccessGranted } from '../expression/access-granted.js';
-import { toEntityClass } from '../expression/entity-class.js';
+import { type EntityClass, entityName, toEntityClass } from '../expression/entity-class.js';
 import type { Expression } from '../expression/expression.js';
 import { AccessRuleExecutor } from '../rule/access-rule.executor.js';
 import { Criteria } from '../rule/criteria.js';
 import type { AclOptions } from '../typeorm/acl-options.js';
+import { DataSources } from '../typeorm/data-sources.js';
 import { entityClassOf } from '../typeorm/internals/metadata.js';
 import { Decisions } from '../typeorm/protection/decisions.js';
 import { whenSettled } from '../typeorm/protection/pending-rules.js';
 import { Protection } from '../typeorm/protection/protection.js';
 import type { Subject } from '../typeorm/protection/subject.js';
 import { Catalog } from '../typeorm/sql/catalog.js';
-import { findDataSource } from './data-sources.js';
 import { indexedColumns } from './indexed-columns.js';
 import { LookupRunner } from './lookup-runner.js';
 import { SearchPlanner } from './search-planner.js';
@@ -31,7 +32,7 @@ export class SearchResolver {
   constructor(
     private readonly executor: AccessRuleExecutor,
     private readonly context: AccessContext,
-    private readonly modules: ModulesContainer,
+    private readonly dataSources: DataSources,
   ) {}
 
   /**
@@ -57,7 +58,7 @@ export class SearchResolver {
     const entityClass = toEntityClass(target.entityClass, 'A search target');
     if (scope.isSystem || !protection.checksRoot) return new AccessGranted();
 
-    const catalog = Catalog.of(target.dataSource ?? findDataSource(this.modules, entityClass));
+    const catalog = Catalog.of(target.dataSource ?? this.dataSourceOf(entityClass));
     const metadata = catalog.metadataOf(entityClass);
     const fields = indexedColumns(target, metadata, catalog);
     const decisions = new SearchDecisions(this.executor, scope, protection.options);
@@ -66,5 +67,14 @@ export class SearchResolver {
       return [planner, planner.plan(permission)] as const;
     });
     return new LookupRunner(target, catalog, row, parameters).run(step);
+  }
+
+  private dataSourceOf(entityClass: EntityClass): DataSource {
+    const found = this.dataSources.all().filter((source) => source.hasMetadata(entityClass));
+    if (found.length === 1) return found[0]!;
+    throw new AccessRuleError(
+      `${found.length === 0 ? 'No data source' : 'More than one data source'} of the app has ` +
+        `${entityName(entityClass)}. Name one as the search target's dataSource.`,
+    );
   }
 }

@@ -1,4 +1,4 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Expression } from '../../expression/expression.js';
 import type { RuleRegistry } from '../../rule/rule.registry.js';
 import { ConditionCompiler } from '../protection/condition-compiler.js';
@@ -17,12 +17,13 @@ export async function explainObject(
   catalog: Catalog,
   declared: EntityMetadata,
   object: ObjectLiteral,
+  runner?: QueryRunner,
 ): Promise<ObjectExplanation> {
-  const row = new StoredRow(catalog, declared, object);
+  const row = new StoredRow(catalog, declared, object, runner);
   const metadata = await row.type();
   const facts = { entity: (metadata ?? declared).name, permission, isStored: !!metadata };
   if (!metadata || scope.isSystem) {
-    return withText({ ...facts, isGranted: scope.isSystem, failedRules: [], rules: [] });
+    return withText({ ...facts, isGranted: facts.isStored, failedRules: [], rules: [] });
   }
 
   const subject = { metadata, alias: metadata.name, permission, isRoot: true };

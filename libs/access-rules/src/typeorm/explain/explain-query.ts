@@ -1,9 +1,15 @@
 import type { RuleRegistry } from '../../rule/rule.registry.js';
 import { findGuard, setGuard } from '../builders/guard.js';
 import { assertBuilder } from '../builders/protect.js';
-import type { AnyBuilder, ExpressionMap } from '../internals/builder.js';
+import {
+  type AnyBuilder,
+  dataSourceOf,
+  type ExpressionMap,
+  mainMetadataOf,
+} from '../internals/builder.js';
 import { whenSettled } from '../protection/pending-rules.js';
 import { Protection } from '../protection/protection.js';
+import { Catalog } from '../sql/catalog.js';
 import type { AliasExplanation, QueryExplanation } from './explanation.js';
 import { allRules, RecordedDecisions } from './recorded-decisions.js';
 import { queryReport } from './report.js';
@@ -24,13 +30,26 @@ export async function explainQuery(
   });
   if (guard) setGuard(clone, { ...guard, protections: runs.map(({ protection }) => protection) });
 
-  const [sql, parameters] = await whenSettled(() => clone.getQueryAndParameters());
+  const [sql, parameters] = await whenSettled(() => {
+    for (const { protection } of runs) askAboutInserted(clone, protection);
+    return clone.getQueryAndParameters();
+  });
   const aliases = runs.flatMap(({ decisions, protection }) => [
     ...checkedAliases(decisions, registry),
     ...uncheckedAliases(clone.expressionMap, protection),
   ]);
   const explanation = { isProtected: !!guard, aliases, sql, parameters };
   return { ...explanation, text: queryReport(explanation) };
+}
+
+/** An insert's own SQL holds no condition: its rows are checked once they are written. */
+function askAboutInserted(builder: AnyBuilder, protection: Protection): void {
+  const metadata = mainMetadataOf(builder.expressionMap);
+  if (builder.expressionMap.queryType !== 'insert' || !metadata || !protection.checksRoot) return;
+  for (const permission of protection.permissionsFor('CREATE')) {
+    const subject = { metadata, alias: metadata.name, permission, isRoot: true, isNarrowed: true };
+    protection.condition(Catalog.of(dataSourceOf(builder)), subject, 'inserted');
+  }
 }
 
 function checkedAliases({ asked }: RecordedDecisions, registry: RuleRegistry): AliasExplanation[] {

@@ -1,9 +1,9 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { familyOf, rootOf } from '../internals/metadata.js';
 import { Parameters } from '../protection/parameters.js';
 import { selectRows } from '../protection/select-rows.js';
+import { storedKeyOf } from '../protection/stored-key.js';
 import type { Catalog } from '../sql/catalog.js';
-import { compareWithValue } from '../sql/comparisons.js';
 import { and, FALSE, TRUE } from '../sql/condition.js';
 import { Lookups, type Row } from '../sql/lookups.js';
 
@@ -22,17 +22,16 @@ export class StoredRow implements Row {
     private readonly catalog: Catalog,
     declared: EntityMetadata,
     object: ObjectLiteral,
+    private readonly runner: QueryRunner | undefined,
   ) {
     this.metadata = rootOf(declared);
     this.qualifier = catalog.escape('judged_row');
     this.lookups = new Lookups(catalog, this.parameters.bind, this.qualifier);
-    this.hasKey = and(
-      declared.primaryColumns.map((column) => {
-        const value: unknown = column.getEntityValue(object);
-        const field = { sql: this.lookups.column(this, column), column };
-        return value == null ? FALSE : compareWithValue(field, '=', value, this.lookups);
-      }),
-    );
+    const parts = storedKeyOf(object, declared, catalog)?.map((part, index) => {
+      const column = this.lookups.column(this, declared.primaryColumns[index]!);
+      return `${column} = ${this.parameters.bind(part)}`;
+    });
+    this.hasKey = parts ? and(parts) : FALSE;
   }
 
   /** The class that the row is stored as, or `undefined` if there is no row. */
@@ -50,7 +49,7 @@ export class StoredRow implements Row {
       const batch = conditions.slice(start, start + BATCH);
       const columns = batch.map((sql, index) => `CASE WHEN ${sql} THEN 1 ELSE 0 END AS c${index}`);
       const sql = `SELECT ${columns.join(', ')} FROM ${from} WHERE ${this.hasKey}`;
-      const [row] = await selectRows(this.catalog.dataSource, sql, this.parameters);
+      const [row] = await selectRows(this.catalog.dataSource, sql, this.parameters, this.runner);
       results.push(...batch.map((_sql, index) => Number(row?.[`c${index}`]) === 1));
     }
     return results;

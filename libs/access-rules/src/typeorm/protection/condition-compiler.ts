@@ -118,7 +118,13 @@ export class ConditionCompiler {
     }
     this.trail.push(subject);
     try {
-      return this.visitor.translate(decision.expression, decision.alias, { metadata, qualifier });
+      const isRoot = subject.isRoot && !metadata.discriminatorColumn;
+      return this.visitor.translate(
+        decision.expression,
+        decision.alias,
+        { metadata, qualifier },
+        isRoot,
+      );
     } catch (error) {
       const isKnown = error instanceof PendingRules || error instanceof LocatedError;
       if (isKnown || !(error instanceof AccessRuleError) || error.cause) throw error;

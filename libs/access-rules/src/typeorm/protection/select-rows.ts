@@ -1,4 +1,4 @@
-import type { DataSource, ObjectLiteral } from 'typeorm';
+import type { DataSource, ObjectLiteral, QueryRunner } from 'typeorm';
 import { toDriverSql } from '../internals/builder.js';
 import { vouchFor } from '../watch/vouching.js';
 import type { Parameters } from './parameters.js';
@@ -8,6 +8,8 @@ export function selectRows(
   dataSource: DataSource,
   sql: string,
   parameters: Parameters,
+  runner?: QueryRunner,
 ): Promise<ObjectLiteral[]> {
-  return vouchFor(() => dataSource.query(...toDriverSql(dataSource, sql, parameters.copyTo({}))));
+  const [text, values] = toDriverSql(dataSource, sql, parameters.copyTo({}));
+  return vouchFor(() => dataSource.query(text, values, runner));
 }
