@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isPromise } from 'node:util/types';
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from '../access-rule.options.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
@@ -31,7 +32,8 @@ export class AccessContext {
    * await context.run(user, () => contacts.find());
    */
   run<T>(user: AccessUser | undefined, work: () => T): T {
-    return this.enter(this.nested(user ?? undefined, false), work);
+    assertWork(work, 'run(user, work)');
+    return this.enter(this.nested(settled(user ?? undefined), false), work);
   }
 
   /**
@@ -41,6 +43,7 @@ export class AccessContext {
    * await context.runAsSystem(() => contacts.count());
    */
   runAsSystem<T>(work: () => T): T {
+    assertWork(work, 'runAsSystem(work)');
     return this.enter(this.nested(undefined, true), work);
   }
 
@@ -66,6 +69,11 @@ export class AccessContext {
     return this.storage.run(scope, work);
   }
 
+  /** @internal For the rest of the current async function. It must have awaited before. */
+  continueIn(scope: Scope): void {
+    this.storage.enterWith(scope);
+  }
+
   /** @internal The scope in which rules run for the user of this moment, however much later. */
   capture(): Scope {
     const parent = this.scope;
@@ -89,12 +97,18 @@ export class AccessContext {
 
   private userOf(scope: Scope | undefined): AccessUser | undefined {
     if (scope && !scope.source) return scope.user;
-    const user = (this.options?.getUser ?? userOfRequest)(scope?.source ?? {});
-    if (user instanceof Promise) {
-      throw new AccessRuleError('The user is a promise. Load it in a guard, and store the result.');
-    }
-    return user || undefined;
+    return settled((this.options?.getUser ?? userOfRequest)(scope?.source ?? {}) || undefined);
   }
+}
+
+function settled(user: AccessUser | undefined): AccessUser | undefined {
+  if (!isPromise(user)) return user;
+  throw new AccessRuleError('The user is a promise. Await it first; in a request, in a guard.');
+}
+
+function assertWork(work: unknown, call: string): void {
+  if (typeof work === 'function') return;
+  throw new AccessRuleError(`${call} needs a function, such as () => contacts.find().`);
 }
 
 function userOfRequest({ request }: UserSource): AccessUser | undefined {

@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import {
   type CallHandler,
   type ExecutionContext,
@@ -5,64 +6,104 @@ import {
   Injectable,
   type NestInterceptor,
 } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import type { Observable } from 'rxjs';
 import { AccessContext } from './access-context.js';
-import { Task } from './scope.js';
+import { type Scope, Task } from './scope.js';
 
 type Hook = (request: object, response: unknown, next: () => void) => void;
 
+interface Fastify {
+  addHook(name: string, hook: Hook): void;
+  use?(hook: Hook): void;
+}
+
 /**
- * Gives each request its scope. The server hook does so before the guards run. The interceptor
- * adds the handler's context, serves transports without HTTP, and restores a scope that a
- * callback-style middleware has lost.
+ * Gives each request its scope: on arrival, again before the guards, and again before the handler.
+ * The scope that is found there cannot be trusted. It may be that of whatever opened the socket,
+ * or, after a middleware that calls back from a pooled connection, that of another request.
  */
 @Injectable()
 export class RequestBinder implements NestInterceptor {
   private readonly tasks = new WeakMap<object, Task>();
 
-  constructor(private readonly access: AccessContext) {}
+  constructor(
+    private readonly access: AccessContext,
+    config: ApplicationConfig,
+  ) {
+    // Added here, these come before the app's own guards. A guard cannot wrap the next, so the
+    // first makes Nest await, and the second then changes a context that is this request's alone.
+    // Only where needed: after an await, another guard's enterWith() no longer reaches the handler.
+    config.useGlobalGuards(
+      { canActivate: (context) => !this.isAstray(context) || Promise.resolve(true) },
+      {
+        canActivate: (context) => {
+          if (this.isAstray(context)) access.continueIn(this.scopeOf(...this.callOf(context)));
+          return true;
+        },
+      },
+    );
+  }
 
-  attach(server: HttpServer): void {
-    const hook: Hook = (request, _response, next) => this.enter(request, undefined, next);
-    if (server.getType() === 'fastify') {
-      // Fastify's middleware sees only the raw request, not the object that guards write to.
-      (server.getInstance() as { addHook(name: string, hook: Hook): void }).addHook(
-        'onRequest',
-        hook,
+  attach(adapter: HttpServer): void {
+    const hook: Hook = (request, _response, next) =>
+      this.access.enter(this.scopeOf(this.taskOf(request), request), next);
+
+    // Middleware from app.use() comes before any that can be added now, but not before this.
+    const server = adapter.getHttpServer() as EventEmitter | undefined;
+    for (const listener of server?.listeners('request') ?? []) {
+      server!.removeListener('request', listener as () => void);
+      server!.on('request', (request: object, response: unknown) =>
+        hook(request, response, () => void listener.call(server, request, response)),
       );
-    } else {
-      server.use(hook);
     }
+
+    // For requests that come through another server, or through none.
+    if (adapter.getType() !== 'fastify') return void adapter.use(hook);
+    const fastify = adapter.getInstance() as Fastify;
+    fastify.use?.(hook);
+    // Fastify's middleware sees only the raw request, not the object that guards write to.
+    fastify.addHook('onRequest', hook);
   }
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    const request = this.requestOf(context);
+    return this.access.enter(this.scopeOf(...this.callOf(context), context), () => next.handle());
+  }
+
+  private isAstray(context: ExecutionContext): boolean {
     const current = this.access.scope;
-    const isChosenByApp = request && current?.task.request === request && !current.source;
-    return isChosenByApp ? next.handle() : this.enter(request, context, () => next.handle());
+    const [task, request] = this.callOf(context);
+    return current ? current.task !== task : request !== undefined && this.tasks.has(request);
   }
 
-  private requestOf(context: ExecutionContext): object | undefined {
+  private callOf(context: ExecutionContext): [task: Task, request: object | undefined] {
     const type = context.getType<string>();
-    if (type === 'http') return context.getArgByIndex<object>(0);
-    if (type === 'graphql') return context.getArgByIndex<{ req?: object } | undefined>(2)?.req;
-    return undefined;
+    if (type === 'http') {
+      const request = context.getArgByIndex<object>(0);
+      return [this.taskOf(request), request];
+    }
+    const request =
+      type === 'graphql' ? context.getArgByIndex<{ req?: object } | undefined>(2)?.req : undefined;
+    // Over a WebSocket `req` lasts as long as the connection, too long for what a task remembers.
+    const call = context.getArgs();
+    let task = (request && this.tasks.get(request)) ?? this.tasks.get(call);
+    if (!task) this.tasks.set(call, (task = new Task(request ?? context)));
+    return [task, request];
   }
 
-  // Never nested in the current scope, which may be whatever opened the socket.
-  private enter<T>(
-    request: object | undefined,
-    context: ExecutionContext | undefined,
-    work: () => T,
-  ): T {
-    const task = this.taskOf(request ?? context!);
-    const source = { request, context };
-    return this.access.enter({ task, origin: task, source, isSystem: false, ruleDepth: 0 }, work);
+  /** Keeps what the app chose for this very request with `run` or `runAsSystem`. */
+  private scopeOf(task: Task, request?: object, context?: ExecutionContext): Scope {
+    const current = this.access.scope;
+    if (current?.task === task && !current.source) return current;
+    return { task, origin: task, source: { request, context }, isSystem: false, ruleDepth: 0 };
   }
 
   private taskOf(request: object): Task {
     let task = this.tasks.get(request);
-    if (!task) this.tasks.set(request, (task = new Task(request)));
+    if (task) return task;
+    task = this.tasks.get((request as { raw?: object }).raw ?? request) ?? new Task();
+    task.request = request;
+    this.tasks.set(request, task);
     return task;
   }
 }

@@ -13,7 +13,8 @@ export interface UserSource {
 export class Task {
   private values?: Map<unknown, unknown>;
 
-  constructor(readonly request?: object) {}
+  /** On Fastify `request` is Node's own at first, until Fastify has wrapped it. */
+  constructor(public request?: object) {}
 
   memoize<T>(key: unknown, compute: () => T): T {
     const values = (this.values ??= new Map());

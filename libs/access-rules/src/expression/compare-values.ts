@@ -27,7 +27,14 @@ function order(left: unknown, right: unknown): number {
   const isComparable =
     typeof left === typeof right ? typeof left !== 'object' : isNumeric(left) && isNumeric(right);
   if (!isComparable) throw mismatch(left, right);
-  return +((left as Scalar) > (right as Scalar)) - +((left as Scalar) < (right as Scalar));
+  const [a, b] = typeof left === typeof right ? [left, right] : [toNumber(left), toNumber(right)];
+  return +((a as Scalar) > (b as Scalar)) - +((a as Scalar) < (b as Scalar));
+}
+
+// Left to itself JavaScript rounds long digits, and finds '1.5' neither above nor below any bigint.
+function toNumber(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  return value.includes('.') ? Number(value) : BigInt(value);
 }
 
 function isNumeric(value: unknown): boolean {

@@ -23,26 +23,17 @@ export class CompositeExpression extends ExpressionNode {
         `An ${type} needs a list that is not empty. Use AccessGranted or AccessDenied instead.`,
       );
     }
-    if (expressions.length > MAX_EXPRESSION_SIZE) {
-      throw new AccessRuleError(
-        `An ${type} of ${expressions.length} conditions is over the limit of ` +
-          `${MAX_EXPRESSION_SIZE}. Use IN with a list.`,
-      );
-    }
+    assertPartCount(type, expressions.length);
     for (const expression of expressions) assertCondition(expression, 'CompositeExpression');
     this.expressions = Object.freeze([...expressions]);
     Object.freeze(this);
   }
 }
 
-/** Joins two conditions, and keeps a chain of one type flat so that it gains no depth. */
-export function combine(
-  type: 'AND' | 'OR',
-  first: Expression | undefined,
-  second: Expression,
-): Expression {
-  if (!first) return second;
-  const chain = first as CompositeExpression;
-  const earlier = chain.kind === 'CompositeExpression' && chain.type === type;
-  return new CompositeExpression(type, earlier ? [...chain.expressions, second] : [first, second]);
+export function assertPartCount(type: 'AND' | 'OR', count: number): void {
+  if (count <= MAX_EXPRESSION_SIZE) return;
+  throw new AccessRuleError(
+    `An ${type} of ${count} conditions is over the limit of ${MAX_EXPRESSION_SIZE}. ` +
+      'Use IN with a list.',
+  );
 }

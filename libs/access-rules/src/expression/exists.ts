@@ -1,4 +1,4 @@
-import { assertKind, ExpressionNode } from './expression.js';
+import { assertKind, assertNot, ExpressionNode } from './expression.js';
 import type { Subquery } from './subquery.js';
 
 /** `EXISTS`, or with `not`, `NOT EXISTS`. */
@@ -11,6 +11,7 @@ export class Exists extends ExpressionNode {
   ) {
     super();
     assertKind(subquery, 'Subquery', 'Exists');
+    assertNot(not, 'Exists');
     Object.freeze(this);
   }
 }

@@ -62,3 +62,9 @@ export function assertName(value: unknown, what: string): asserts value is strin
     throw new AccessRuleError(`${what} must be a non-empty string, not ${String(value) || "''"}.`);
   }
 }
+
+export function assertNot(value: unknown, receiver: string): void {
+  if (typeof value !== 'boolean') {
+    throw new AccessRuleError(`${receiver} takes true or false for "not", not ${typeof value}.`);
+  }
+}

@@ -1,4 +1,4 @@
-import { assertKind, ExpressionNode } from './expression.js';
+import { assertKind, assertNot, ExpressionNode } from './expression.js';
 import type { Path } from './path.js';
 
 /** `IS NULL`, or with `not`, `IS NOT NULL`. */
@@ -11,6 +11,7 @@ export class NullComparison extends ExpressionNode {
   ) {
     super();
     assertKind(path, 'Path', 'NullComparison');
+    assertNot(not, 'NullComparison');
     Object.freeze(this);
   }
 }

@@ -1,4 +1,10 @@
-import { assertCondition, assertName, type Expression, ExpressionNode } from './expression.js';
+import {
+  assertCondition,
+  assertName,
+  assertNot,
+  type Expression,
+  ExpressionNode,
+} from './expression.js';
 
 /**
  * A related row exists that meets `expression`, whose paths belong to the related entity. Like a
@@ -18,6 +24,7 @@ export class Related extends ExpressionNode {
     super();
     assertName(relation, "A Related's relation");
     assertCondition(expression, `Related('${relation}')`);
+    assertNot(not, 'Related');
     Object.freeze(this);
   }
 }

@@ -1,3 +1,4 @@
+import { isDate, isSet } from 'node:util/types';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { ExpressionNode, isExpression } from './expression.js';
 import { MAX_LIST_LENGTH } from './limits.js';
@@ -9,7 +10,7 @@ export class Value extends ExpressionNode {
 
   constructor(value: unknown) {
     super();
-    this.value = Array.isArray(value) || value instanceof Set ? copyList(value) : checked(value);
+    this.value = Array.isArray(value) || isSet(value) ? copyList(value) : checked(value);
     Object.freeze(this);
   }
 }
@@ -42,7 +43,7 @@ function checked(value: unknown): unknown {
   if ('then' in value && typeof value.then === 'function') {
     throw new AccessRuleError('A value is a promise. Make the rule async and await it.');
   }
-  if (!(value instanceof Date)) return value;
+  if (!isDate(value)) return value;
   if (Number.isNaN(value.getTime())) throw new AccessRuleError('A value is an invalid Date.');
   return new Date(value);
 }

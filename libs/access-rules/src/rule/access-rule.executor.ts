@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { AccessContext } from '../context/access-context.js';
 import type { Scope } from '../context/scope.js';
-import { AccessDeniedError } from '../errors/access-denied.error.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { type EntityClass, entityName } from '../expression/entity-class.js';
 import { isExpression } from '../expression/expression.js';
@@ -31,6 +30,11 @@ export class AccessRuleExecutor {
    * const { expression } = await executor.process(new Criteria('export', Contact, 'contact'));
    */
   async process(criteria: Criteria): Promise<Criteria> {
+    if (typeof criteria?.setUser !== 'function') {
+      throw new AccessRuleError(
+        'AccessRuleExecutor.process needs a Criteria: pass new Criteria(...).',
+      );
+    }
     await this.run(criteria, this.context.capture());
     return criteria;
   }
@@ -94,7 +98,8 @@ function runRule(
       });
     });
   const fail = (error: unknown): never => {
-    if (!(error instanceof AccessRuleError) || error instanceof AccessDeniedError) throw error;
+    // An error with a name of its own, such as AccessDeniedError, is one that callers look for.
+    if (!(error instanceof AccessRuleError) || error.name !== 'AccessRuleError') throw error;
     const message = `${rule.name}, for ${entityName(criteria.entityClass)}: ${error.message}`;
     throw new AccessRuleError(message, { cause: error });
   };

@@ -16,6 +16,12 @@ export interface AccessRuleInterface {
   /** Adds the rule's condition to the criteria. */
   process(criteria: Criteria): void | Promise<void>;
 
+  /**
+   * Narrows the match's `entityClass` where the entities cannot be listed in advance. The answer is
+   * remembered, so it must not depend on the user. A request-scoped or transient rule is not asked.
+   */
+  coversEntity?(entityClass: EntityClass): boolean;
+
   /** For a rule that implements ownership: tells protected writes how an entity is owned. */
   getOwnerFields?(entityClass: EntityClass): OwnerFields | undefined;
 }

@@ -1,19 +1,21 @@
 import type { AccessUser } from '../context/access-user.js';
-import { combine } from '../expression/composite-expression.js';
+import { CompositeExpression } from '../expression/composite-expression.js';
 import {
   type EntityClass,
   type EntityReference,
   toEntityClass,
 } from '../expression/entity-class.js';
 import { assertCondition, assertName, type Expression } from '../expression/expression.js';
+import { Chain } from './chain.js';
 
 /** One entity in one query, and the condition that the rules build for it. */
 export class Criteria {
   readonly entityClass: EntityClass;
 
   private asker?: AccessUser;
-  private built?: Expression;
-  private boundary?: Expression;
+  private built?: Chain;
+  private boundary?: Chain;
+  private whole?: Expression;
   private options?: Map<string, unknown>;
 
   constructor(
@@ -36,27 +38,47 @@ export class Criteria {
 
   /** The whole condition, boundaries included; `undefined` means unrestricted. */
   get expression(): Expression | undefined {
-    return this.boundary ? combine('AND', this.built, this.boundary) : this.built;
+    const { built, boundary } = this;
+    if (!built || !boundary) return (built ?? boundary)?.expression;
+    return (this.whole ??= new CompositeExpression('AND', [built.expression, boundary.expression]));
   }
 
-  /** Narrows what earlier rules built. */
+  /**
+   * Narrows what earlier rules built.
+   *
+   * @example
+   * criteria.andExpression(new Comparison(new Path('source'), Comparison.EQ, 'call'));
+   */
   andExpression(expression: Expression): this {
     assertCondition(expression, 'andExpression');
-    this.built = combine('AND', this.built, expression);
+    this.built = this.built?.add('AND', expression) ?? new Chain(expression);
+    this.whole = undefined;
     return this;
   }
 
-  /** Widens what earlier rules built. On an empty criteria it sets the condition. */
+  /**
+   * Widens what earlier rules built. On an empty criteria it sets the condition.
+   *
+   * @example
+   * criteria.orExpression(new Comparison(new Path('isPublic'), Comparison.EQ, true));
+   */
   orExpression(expression: Expression): this {
     assertCondition(expression, 'orExpression');
-    this.built = combine('OR', this.built, expression);
+    this.built = this.built?.add('OR', expression) ?? new Chain(expression);
+    this.whole = undefined;
     return this;
   }
 
-  /** Replaces what earlier rules built. Boundaries stay. */
+  /**
+   * Replaces what earlier rules built. Boundaries stay.
+   *
+   * @example
+   * criteria.setExpression(new AccessGranted());
+   */
   setExpression(expression: Expression): this {
     assertCondition(expression, 'setExpression');
-    this.built = expression;
+    this.built = new Chain(expression);
+    this.whole = undefined;
     return this;
   }
 
@@ -68,10 +90,17 @@ export class Criteria {
    */
   restrict(expression: Expression): this {
     assertCondition(expression, 'restrict');
-    this.boundary = combine('AND', this.boundary, expression);
+    this.boundary = this.boundary?.add('AND', expression) ?? new Chain(expression);
+    this.whole = undefined;
     return this;
   }
 
+  /**
+   * An option that the caller passed to `apply`, or that an earlier rule set.
+   *
+   * @example
+   * const isExport = criteria.getOption('export', false);
+   */
   getOption<T = unknown>(name: string): T | undefined;
   getOption<T>(name: string, fallback: T): T;
   getOption(name: string, fallback?: unknown): unknown {
@@ -79,15 +108,33 @@ export class Criteria {
     return value === undefined ? fallback : value;
   }
 
+  /**
+   * Whether the option has a value other than `undefined`.
+   *
+   * @example
+   * const isJoined = criteria.hasOption('aclParentClass');
+   */
   hasOption(name: string): boolean {
     return this.options?.get(name) !== undefined;
   }
 
+  /**
+   * Sets an option for the later rules of this criteria.
+   *
+   * @example
+   * criteria.setOption('aclDisable', true);
+   */
   setOption(name: string, value: unknown): this {
     (this.options ??= new Map()).set(name, value);
     return this;
   }
 
+  /**
+   * Removes an option for the later rules of this criteria.
+   *
+   * @example
+   * criteria.removeOption('aclDisable');
+   */
   removeOption(name: string): this {
     this.options?.delete(name);
     return this;

@@ -52,7 +52,20 @@ export class RuleMatch {
     }
     this.permissions = toNames(match.permission, `${receiver}: permission`);
     this.types = toNames(match.type, `${receiver}: type`);
-    this.options = Object.entries(match.options ?? {});
+    const { options = {} } = match;
+    if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+      throw new AccessRuleError(
+        `${receiver}: options must be an object, such as { export: true }.`,
+      );
+    }
+    this.options = Object.entries(options);
+    for (const [name, wanted] of this.options) {
+      if (typeof wanted !== 'object' || wanted === null || !isLiteral(wanted)) continue;
+      throw new AccessRuleError(
+        `${receiver}: options.${name} is a list or an object, which a query's option would not ` +
+          'equal. Test it in isApplicable().',
+      );
+    }
   }
 
   covers(entityClass: EntityClass): boolean {
@@ -69,6 +82,10 @@ export class RuleMatch {
     }
     return undefined;
   }
+}
+
+function isLiteral(value: object): boolean {
+  return Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
 }
 
 function toList<T>(value: T | readonly T[], what: string): readonly T[] {

@@ -1,25 +1,28 @@
-import { Injectable, Scope } from '@nestjs/common';
-import { ContextIdFactory, DiscoveryService, ModuleRef } from '@nestjs/core';
-import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import { Injectable } from '@nestjs/common';
+import { DiscoveryService } from '@nestjs/core';
 import type { Task } from '../context/scope.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
+import type { EntityClass } from '../expression/entity-class.js';
 import { isRuleName, matchOf } from './access-rule.decorator.js';
 import type { AccessRuleInterface } from './access-rule.interface.js';
+import { behindAliases, isMade, isScoped, type Provider } from './provider.js';
 import type { RuleMatch } from './rule-match.js';
-
-type Provider = ReturnType<DiscoveryService['getProviders']>[number];
+import { resolveScoped } from './scoped-provider.js';
 
 export interface RegisteredRule {
   readonly name: string;
   readonly match: RuleMatch;
+  covers(entityClass: EntityClass): boolean;
   /** A request-scoped or transient rule is made once for each task, asynchronously. */
   instanceFor(task: Task): AccessRuleInterface | Promise<AccessRuleInterface>;
 }
 
 export interface Exploration {
   readonly rules: RegisteredRule[];
-  /** A provider that Nest has yet to make, and that may turn out to be a rule. */
-  readonly awaited?: { readonly name: string; readonly isRule: boolean };
+  /** Nest has made every module and provider that could bring a rule. */
+  readonly isComplete: boolean;
+  /** A factory that has yet to return, and whose result may turn out to be a rule. */
+  readonly awaitedFactory?: string;
 }
 
 /** Finds the providers that are marked `@AccessRule()`, however they are provided. */
@@ -29,60 +32,63 @@ export class RuleExplorer {
 
   explore(): Exploration {
     const rules: RegisteredRule[] = [];
-    const seen = new Set<unknown>();
-    let awaited: Exploration['awaited'];
+    const seen = new Map<object, Set<unknown>>();
+    let isComplete = true;
+    let awaitedFactory: string | undefined;
 
-    for (const provider of this.discovery.getProviders()) {
-      if (provider.isAlias) continue;
+    for (const listed of this.discovery.getProviders()) {
+      if (listed.isAlias && !matchOf(listed.token)) continue;
+      const provider = behindAliases(listed);
       const isClass = !provider.isNotMetatype;
-      const isMade = isReady(provider);
-      const made = isMade ? (provider.instance as object | undefined) : undefined;
-      const marked = [classOf(made), isClass && provider.metatype, provider.token].find(matchOf);
-      if (!marked && (isClass || made)) continue;
+      const made: unknown = isMade(provider) ? provider.instance : undefined;
+      const marked = [
+        classOf(made),
+        isClass && provider.metatype,
+        provider.token,
+        listed.token,
+      ].find(matchOf) as { name: string } | undefined;
+      // A lazily loaded module is listed before its providers are. Its own class stands in for them.
+      if (!marked && (isClass || made) && provider.token !== provider.host?.metatype) continue;
 
-      const isScoped = provider.isTransient || dependsOnRequest(provider, new Set());
-      if (!isMade && !isScoped) {
-        if (!awaited?.isRule) awaited = { name: String(provider.name), isRule: !!marked };
-        continue;
-      }
+      const state = isScoped(provider) ? 'scoped' : isMade(provider) ? 'made' : 'awaited';
+      if (state === 'awaited') isComplete = false;
       if (!marked) {
-        if (isScoped) assertMakesNoRule(provider);
+        if (isClass) continue;
+        if (state === 'awaited') awaitedFactory ??= String(provider.name);
+        if (state === 'scoped') assertMakesNoRule(provider);
         continue;
       }
-      const instance = isScoped ? undefined : made;
 
       // Two factories may set one class up differently, so only a class as such counts once.
-      const identity = isClass ? provider.metatype : (instance ?? provider.metatype);
-      if (seen.has(identity) || (instance && seen.has(instance))) continue;
-      seen.add(identity).add(instance);
+      const instance = state === 'made' ? made : provider;
+      const identities = isClass ? [provider.metatype, instance] : [instance];
+      const known = seen.get(marked) ?? new Set();
+      const isKnown = identities.some((identity) => known.has(identity));
+      seen.set(marked, new Set([...known, ...identities]));
+      if (isKnown) continue;
 
-      const { name } = marked as { name: string };
-      const rule = isScoped ? undefined : checked(instance, name);
+      const { name } = marked;
+      const match = matchOf(marked)!;
+      const rule = state === 'made' ? checked(made, name) : undefined;
       rules.push({
         name,
-        match: matchOf(marked)!,
-        instanceFor: rule
-          ? () => rule
-          : (task) => task.memoize(provider, () => resolveScoped(provider, name, task)),
+        match,
+        covers: (entity) => match.covers(entity) && rule?.coversEntity?.(entity) !== false,
+        instanceFor(task) {
+          if (state === 'awaited') throw tooEarly(name);
+          return rule ?? resolveScoped(provider, task).then((scoped) => checked(scoped, name));
+        },
       });
     }
-    return { rules, awaited };
+    return { rules, isComplete, awaitedFactory };
   }
 }
 
-// Until Nest has called its constructor, a class provider's instance is an empty stand-in.
-function isReady(provider: Provider): boolean {
-  return provider.getInstanceByContextId(STATIC_CONTEXT).isResolved === true;
-}
-
-// Nest's isDependencyTreeStatic() remembers its answer, also one given before the tree is known.
-function dependsOnRequest(provider: Provider | undefined, seen: Set<Provider>): boolean {
-  if (!provider || seen.has(provider)) return false;
-  if (provider.scope === Scope.REQUEST) return true;
-  seen.add(provider);
-  const properties = provider.getPropertiesMetadata()?.map(({ wrapper }) => wrapper) ?? [];
-  const dependencies = [...(provider.getCtorMetadata() ?? []), ...properties];
-  return dependencies.some((dependency) => dependsOnRequest(dependency, seen));
+export function tooEarly(awaited: string): AccessRuleError {
+  return new AccessRuleError(
+    `The rules are not all ready: Nest is still creating providers (${awaited}). ` +
+      'Query from onModuleInit or later, or use AccessContext.runAsSystem.',
+  );
 }
 
 // What a scoped factory returns is unknown until a request calls it. Its text is the only hint.
@@ -105,19 +111,4 @@ function checked(instance: unknown, name: string): AccessRuleInterface {
   const rule = instance as AccessRuleInterface | undefined;
   if (typeof rule?.process === 'function') return rule;
   throw new AccessRuleError(`The access rule ${name} has no process(criteria) method.`);
-}
-
-async function resolveScoped(
-  provider: Provider,
-  name: string,
-  task: Task,
-): Promise<AccessRuleInterface> {
-  const moduleRef = provider.host!.getProviderByKey<ModuleRef>(ModuleRef).instance;
-  const contextId = task.memoize(ContextIdFactory, () => {
-    if (!task.request) return ContextIdFactory.create();
-    const id = ContextIdFactory.getByRequest(task.request);
-    moduleRef.registerRequestByContextId(task.request, id);
-    return id;
-  });
-  return checked(await moduleRef.resolve(provider.token, contextId, { strict: true }), name);
 }

@@ -1,8 +1,8 @@
-import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
+import { Injectable, Logger, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { AccessRuleError } from '../errors/access-rule.error.js';
 import { type EntityClass, entityName } from '../expression/entity-class.js';
-import { type RegisteredRule, RuleExplorer } from './rule.explorer.js';
+import { CoverageCheck } from './coverage-check.js';
+import { type RegisteredRule, RuleExplorer, tooEarly } from './rule.explorer.js';
 
 /**
  * The app's rules, in running order. They are looked for at first use, since another module's
@@ -18,6 +18,7 @@ export class RuleRegistry implements OnModuleInit {
   constructor(
     private readonly explorer: RuleExplorer,
     private readonly modules: ModulesContainer,
+    @Optional() private readonly check?: CoverageCheck,
   ) {}
 
   onModuleInit(): void {
@@ -32,14 +33,10 @@ export class RuleRegistry implements OnModuleInit {
   all(): readonly RegisteredRule[] {
     if (this.ordered && this.exploredModules === this.modules.size) return this.ordered;
 
-    const { rules, awaited } = this.explorer.explore();
-    if (awaited && (awaited.isRule || !this.ordered)) {
-      throw new AccessRuleError(
-        `The rules are not all known yet: Nest is still creating providers (${awaited.name}). ` +
-          'Query from onModuleInit or later, or use AccessContext.runAsSystem.',
-      );
-    }
-    if (!awaited) this.exploredModules = this.modules.size;
+    const { rules, isComplete, awaitedFactory } = this.explorer.explore();
+    // A lazy module's factories must not hold up the running app: its rules count from when they exist.
+    if (awaitedFactory !== undefined && !this.ordered) throw tooEarly(awaitedFactory);
+    this.exploredModules = isComplete ? this.modules.size : 0;
     this.byEntity.clear();
     return (this.ordered = rules.sort(
       (a, b) => b.match.priority - a.match.priority || +(a.name > b.name) - +(a.name < b.name),
@@ -50,7 +47,8 @@ export class RuleRegistry implements OnModuleInit {
     const all = this.all();
     let rules = this.byEntity.get(entityClass);
     if (!rules) {
-      rules = all.filter(({ match }) => match.covers(entityClass));
+      this.check?.assertCovered(entityClass);
+      rules = all.filter((rule) => rule.covers(entityClass));
       this.byEntity.set(entityClass, rules);
     }
     return rules;

@@ -14,12 +14,14 @@ export type ColumnKind =
   | 'csv'
   | 'other';
 
+const INTEGER = /^(tiny|small|medium|big|unsigned big )?int(eger|\d)?$/;
+
 const PATTERNS: readonly [ColumnKind, RegExp][] = [
   ['boolean', /^bool/],
   ['csv', /^(simple-array|set)$/],
   ['json', /json/],
-  ['number', /^((tiny|small|medium|big|unsigned big )?int(eger|\d)?|dec(imal)?|numeric|fixed)$/],
-  ['number', /^(float\d?|double( precision)?|real)$/],
+  ['number', INTEGER],
+  ['number', /^(dec(imal)?|numeric|fixed|float\d?|double( precision)?|real)$/],
   ['text', /char|text|clob|enum|^uuid$/],
   ['date', /^(date|datetime|timestamp.*)$/],
   ['binary', /binary|blob|bytea/],
@@ -33,9 +35,25 @@ export function kindOf(column: ColumnMetadata, driver: Driver): ColumnKind {
   return kind;
 }
 
+export function isEnum({ type }: ColumnMetadata): boolean {
+  return type === 'enum' || type === 'simple-enum';
+}
+
+/** The bits of an integer column on PostgreSQL; undefined for a column of any other type. */
+export function integerBitsOf(column: ColumnMetadata, driver: Driver): number | undefined {
+  const type = typeNameOf(column, driver);
+  if (!INTEGER.test(type)) return undefined;
+  return /big|8/.test(type) ? 64 : /small|2/.test(type) ? 16 : 32;
+}
+
+function typeNameOf(column: ColumnMetadata, driver: Driver): string {
+  return typeof column.type === 'string' ? column.type : driver.normalizeType(column);
+}
+
 function classify(column: ColumnMetadata, driver: Driver): ColumnKind {
-  if (column.isArray) return 'array';
+  if (column.isArray && driver.options.type === 'postgres') return 'array';
+  if (column.isArray && isEnum(column)) return 'csv';
   if (column.type === Boolean) return 'boolean';
-  const type = typeof column.type === 'string' ? column.type : driver.normalizeType(column);
+  const type = typeNameOf(column, driver);
   return PATTERNS.find(([, pattern]) => pattern.test(type))?.[0] ?? 'other';
 }

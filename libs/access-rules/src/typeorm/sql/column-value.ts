@@ -1,15 +1,24 @@
+import { isDate } from 'node:util/types';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { viewOf } from '../internals/builder.js';
 import type { ColumnMetadata } from '../internals/metadata.js';
 import type { Catalog } from './catalog.js';
-import { type ColumnKind, kindOf } from './column-kind.js';
+import { type ColumnKind, integerBitsOf, kindOf } from './column-kind.js';
 
 type Converter = (value: unknown, column: ColumnMetadata, catalog: Catalog) => unknown;
+
+const UUID = /^\{?([\da-f]{4}-?){7}[\da-f]{4}\}?$/i;
 
 // Each converter returns undefined for a value that does not fit. Left to themselves the databases
 // guess: to MySQL '7 or so' equals 7, and 0 equals every text.
 const CONVERTERS: Record<ColumnKind, Converter> = {
-  number(value, _column, { dialect }) {
+  number(value, column, { dialect, dataSource }) {
+    if (isRounded(value) && integerBitsOf(column, dataSource.driver)) {
+      throw new AccessRuleError(
+        `${nameOfColumn(column)} cannot be compared with a number beyond 2^53, which may have ` +
+          'lost digits. Pass it as a string or a bigint.',
+      );
+    }
     if (typeof value === 'number') return Number.isFinite(value) ? value : undefined;
     if (typeof value === 'boolean') return +value;
     if (typeof value !== 'string' && typeof value !== 'bigint') return undefined;
@@ -21,14 +30,17 @@ const CONVERTERS: Record<ColumnKind, Converter> = {
     if (typeof value !== 'boolean' && value !== 0 && value !== 1) return undefined;
     return dialect.syntax === 'postgres' ? !!value : +value;
   },
-  text(value) {
-    if (typeof value === 'number' || typeof value === 'bigint') return String(value);
-    // Some SQLite drivers end a string at its first NUL.
-    return typeof value === 'string' && !value.includes('\0') ? value : undefined;
+  text(value, column, { dialect }) {
+    const text = toText(value);
+    const isUuid = column.type === 'uuid' && dialect.syntax === 'postgres';
+    return isUuid && !UUID.test(text ?? '') ? undefined : text;
   },
   date(value, column, catalog) {
-    if (!(value instanceof Date) && typeof value !== 'string') return undefined;
-    return Number.isNaN(new Date(value).getTime()) ? undefined : persist(value, column, catalog);
+    if (!isDate(value) && typeof value !== 'string') return undefined;
+    if (Number.isNaN(new Date(value).getTime())) return undefined;
+    // SQLite would compare the text of a day with the text of a moment.
+    const isDay = column.type === 'date' && typeof value === 'string';
+    return isDay ? /^\d{4}-\d\d-\d\d/.exec(value)?.[0] : persist(value, column, catalog);
   },
   binary: (value) => (ArrayBuffer.isView(value) ? Buffer.from(value as Uint8Array) : undefined),
   array: (value) => (Array.isArray(value) ? value : undefined),
@@ -37,7 +49,9 @@ const CONVERTERS: Record<ColumnKind, Converter> = {
   json: persist,
   other(value, column, catalog) {
     const stored = persist(value, column, catalog);
-    return Array.isArray(stored) ? undefined : stored;
+    // The MySQL driver writes an object's keys out as SQL.
+    const isPlain = typeof stored !== 'object' || isDate(stored) || ArrayBuffer.isView(stored);
+    return isPlain ? stored : undefined;
   },
 };
 
@@ -51,10 +65,16 @@ export function toDatabase(value: unknown, column: ColumnMetadata, catalog: Cata
   const converted = transformed == null ? undefined : CONVERTERS[kind](transformed, typed, catalog);
   if (converted != null) return converted;
   throw new AccessRuleError(
-    `${nameOfColumn(column)} (${kind}) cannot be compared with ${describe(transformed)}` +
+    `${nameOfColumn(column)} (${typed.type === 'uuid' ? 'uuid' : kind}) cannot be compared with ${describe(transformed)}` +
       `${transformed === value ? '' : ', which its transformer made'}. Pass a value of its type` +
       `${Array.isArray(value) ? ', or use IN for a list' : ''}.`,
   );
+}
+
+export function toText(value: unknown): string | undefined {
+  if (typeof value === 'number' || typeof value === 'bigint') return String(value);
+  // Some SQLite drivers end a string at its first NUL.
+  return typeof value === 'string' && !value.includes('\0') ? value : undefined;
 }
 
 export function transform(value: unknown, column: ColumnMetadata): unknown {
@@ -70,6 +90,10 @@ export function nameOfColumn(column: ColumnMetadata): string {
 function persist(value: unknown, column: ColumnMetadata, { dataSource }: Catalog): unknown {
   const plain = column.transformer ? viewOf(column, { transformer: undefined }) : column;
   return dataSource.driver.preparePersistentValue(value, plain);
+}
+
+function isRounded(value: unknown): boolean {
+  return Number.isInteger(value) && !Number.isSafeInteger(value);
 }
 
 function isEntityLike(value: unknown): value is object {

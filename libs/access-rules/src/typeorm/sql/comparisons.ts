@@ -1,14 +1,23 @@
 import { AccessRuleError } from '../../errors/access-rule.error.js';
+import { compareValues } from '../../expression/compare-values.js';
 import type { ComparisonOperator } from '../../expression/comparison.js';
 import type { Bind } from '../dialects/dialect.js';
 import type { ColumnMetadata } from '../internals/metadata.js';
 import type { Catalog } from './catalog.js';
-import { kindOf } from './column-kind.js';
-import { nameOfColumn, toDatabase, transform } from './column-value.js';
-import { FALSE, or, TRUE } from './condition.js';
+import { isEnum, kindOf } from './column-kind.js';
+import { nameOfColumn, toDatabase } from './column-value.js';
+import { and, FALSE, TRUE } from './condition.js';
+import { contains } from './contains.js';
+import { widened } from './widening.js';
 
-/** Values in an any-of on a comma-separated column, where each takes a condition of its own. */
-const MAX_CSV_VALUES = 1_000;
+const MIRRORED: Partial<Record<ComparisonOperator, ComparisonOperator>> = {
+  '=': '=',
+  '<>': '<>',
+  '<': '>',
+  '<=': '>=',
+  '>': '<',
+  '>=': '<=',
+};
 
 export interface Field {
   readonly sql: string;
@@ -26,19 +35,50 @@ export function compareWithValue(
   value: unknown,
   binder: Binder,
 ): string {
-  const { catalog, bind } = binder;
-  if (operator === 'CONTAINS') return contains(field, value, binder);
-  if (operator !== 'IN' && operator !== 'NIN') {
-    return `${field.sql} ${operator} ${bind(toDatabase(value, field.column, catalog))}`;
+  if (operator === 'CONTAINS')
+    return contains(field.sql, field.column, value, binder.catalog, binder.bind);
+  const { catalog } = binder;
+  const { column } = field;
+  if (operator === 'IN' || operator === 'NIN') {
+    const values = (value as readonly unknown[]).map((one) => toDatabase(one, column, catalog));
+    return inList(field, values, operator === 'NIN', binder);
   }
-  const values = (value as readonly unknown[]).map((one) => toDatabase(one, field.column, catalog));
-  if (values.length === 0) return operator === 'IN' ? FALSE : TRUE;
-  if (values.length === 1)
-    return `${field.sql} ${operator === 'IN' ? '=' : '<>'} ${bind(values[0])}`;
-  return catalog.dialect.inList(field.sql, values, operator === 'NIN', bind);
+  const stored = toDatabase(value, column, catalog);
+  const members = operator === '=' || operator === '<>' ? undefined : numbersOfEnum(column);
+  if (members) {
+    const passing = members.filter((member) => compareValues(member, operator, stored));
+    return inList(field, passing.map(String), false, binder);
+  }
+  const { sql, cast } = widened(field.sql, column, [stored], catalog);
+  if (sql !== field.sql && operator !== '=' && operator !== '<>') {
+    throw new AccessRuleError(
+      `${operator} on ${nameOfColumn(column)} needs a member of its enum, which this value is not.`,
+    );
+  }
+  return `${sql} ${operator} ${cast(binder.bind(stored))}`;
 }
 
-/** Compares two pieces of SQL, of which `field` is one. */
+function inList(field: Field, values: unknown[], not: boolean, { catalog, bind }: Binder): string {
+  if (values.length === 0) return not ? TRUE : FALSE;
+  const { sql, cast } = widened(field.sql, field.column, values, catalog);
+  if (values.length === 1) return `${sql} ${not ? '<>' : '='} ${cast(bind(values[0]))}`;
+  return catalog.dialect.inList(sql, values, not, (list) => cast(bind(list), '[]'));
+}
+
+/** Compares a value on the left with a column, or with the select of a subquery. */
+export function compareValueFirst(
+  value: unknown,
+  operator: ComparisonOperator,
+  field: Field,
+  binder: Binder,
+): string {
+  const mirrored = MIRRORED[operator];
+  if (mirrored) return compareWithValue(field, mirrored, value, binder);
+  const left = binder.bind(toDatabase(value, field.column, binder.catalog));
+  return compareSql(left, operator, field.sql, [field], binder.catalog);
+}
+
+/** Compares two pieces of SQL. `fields` are those of them that are columns or selects. */
 export function compareSql(
   left: string,
   operator: ComparisonOperator,
@@ -46,49 +86,42 @@ export function compareSql(
   fields: readonly Field[],
   { dialect, dataSource }: Catalog,
 ): string {
+  if (operator === 'CONTAINS') {
+    const other = fields.find(({ column }) => kindOf(column, dataSource.driver) !== 'text');
+    if (!other) return dialect.contains(left, right);
+    throw new AccessRuleError(
+      `CONTAINS with a Path on its right needs text, which ${nameOfColumn(other.column)} is not.`,
+    );
+  }
+
+  // On PostgreSQL each enum column has a type of its own, which compares with no other.
+  const asText =
+    dialect.syntax === 'postgres' &&
+    fields.some(({ column }) => isEnum(column) && !column.isArray && !column.referencedColumn);
   if (operator === 'IN' || operator === 'NIN') {
-    return `${left} ${operator === 'IN' ? 'IN' : 'NOT IN'} (${right})`;
+    const keyword = operator === 'IN' ? 'IN' : 'NOT IN';
+    if (operator === 'NIN' && dialect.syntax === 'mysql' && isEnum(fields.at(-1)!.column)) {
+      // MariaDB overlooks the select's NULLs for a value that the enum lacks, unless it is binary.
+      return and([left, `CAST(${left} AS BINARY)`].map((sql) => `${sql} NOT IN (${right})`));
+    }
+    if (!asText) return `${left} ${keyword} (${right})`;
+    return `CAST(${left} AS text) ${keyword} (SELECT CAST(item AS text) FROM (${right}) acl_items(item))`;
   }
-  if (operator !== 'CONTAINS') return `${left} ${operator} ${right}`;
-  const other = fields.find(({ column }) => kindOf(column, dataSource.driver) !== 'text');
-  if (!other) return dialect.contains(left, right);
-  throw new AccessRuleError(
-    `CONTAINS with a Path on its right needs text, which ${nameOfColumn(other.column)} is not.`,
-  );
+  if (operator === '=' || operator === '<>') {
+    return asText
+      ? `CAST(${left} AS text) ${operator} CAST(${right} AS text)`
+      : `${left} ${operator} ${right}`;
+  }
+  const ordered = (sql: string): string => {
+    const field = fields.find((one) => one.sql === sql);
+    const cases = field && numbersOfEnum(field.column)?.map((n) => `WHEN '${n}' THEN ${n}`);
+    return cases ? `CASE ${sql} ${cases.join(' ')} END` : sql;
+  };
+  return `${ordered(left)} ${operator} ${ordered(right)}`;
 }
 
-function contains({ sql, column }: Field, value: unknown, { catalog, bind }: Binder): string {
-  const { dialect } = catalog;
-  const kind = kindOf(column, catalog.dataSource.driver);
-  if (kind === 'text') return dialect.contains(sql, bind(toDatabase(value, column, catalog)));
-  if (kind !== 'array' && kind !== 'json' && kind !== 'csv') {
-    throw new AccessRuleError(
-      `CONTAINS needs a text, array or JSON column, which ${nameOfColumn(column)} is not.`,
-    );
-  }
-
-  const values = transform(Array.isArray(value) ? [...value] : [value], column);
-  if (!Array.isArray(values) || !values.every(isScalar)) {
-    throw new AccessRuleError(
-      `CONTAINS on ${nameOfColumn(column)} needs strings, numbers or booleans, also after the ` +
-        "column's transformer.",
-    );
-  }
-  if (values.length === 0) return FALSE;
-  if (kind === 'array') return `${sql} && ${bind(values)}`;
-  if (kind === 'json') return dialect.jsonHasAny(sql, values, bind);
-
-  if (values.length > MAX_CSV_VALUES) {
-    throw new AccessRuleError(
-      `CONTAINS on the comma-separated ${nameOfColumn(column)} takes at most ${MAX_CSV_VALUES} ` +
-        'values. Use an array or JSON column.',
-    );
-  }
-  const members = values.map(String).filter((member) => member !== '' && !member.includes(','));
-  const padded = dialect.concat(["','", sql, "','"]);
-  return or(members.map((member) => dialect.contains(padded, bind(`,${member},`))));
-}
-
-function isScalar(value: unknown): boolean {
-  return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
+/** The members of a numeric enum. They are stored as text, in which 10 comes before 2. */
+function numbersOfEnum(column: ColumnMetadata): number[] | undefined {
+  const members = isEnum(column) && !column.isArray ? column.enum : undefined;
+  return members?.every((member) => typeof member === 'number') ? members : undefined;
 }
