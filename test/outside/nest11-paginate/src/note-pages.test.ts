@@ -24,7 +24,8 @@ test.each([
   ['limit=2&page=2', [4], 3],
   ['sortBy=id:DESC', [4, 3, 1], 3],
   ['search=apples', [1], 1],
-  ['filter.language=$eq:fr&filter.language=$or:$eq:en', [1, 3, 4], 3],
+  ['filter.language=en', [1, 4], 2],
+  ['filter=language=$eq:en OR language=$eq:fr', [1, 3, 4], 3],
 ])('?%s pages and counts only visible notes', async (query, ids, total) => {
   const { body } = await request(app.getHttpServer())
     .get(`/note-pages?${query}`)
