@@ -1,15 +1,15 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { dialectOf } from '../dialects/dialect-of.js';
 import {
   dataSourceOf,
   type ExpressionMap,
+  type JoinAttribute,
   type OpenSelectBuilder,
+  runnerView,
   viewOf,
 } from '../internals/builder.js';
 import { familyOf, type RelationMetadata } from '../internals/metadata.js';
-import { PendingRules, whenSettled } from '../protection/pending-rules.js';
 import type { Via } from '../protection/subject.js';
-import { Catalog } from '../sql/catalog.js';
-import { relatedSubject } from '../walker/outer-query.js';
 import { type Guard, guardOf, renewed } from './guard.js';
 
 type RelationLoader = DataSource['relationLoader'];
@@ -36,17 +36,17 @@ function leadsToQueries(metadata: EntityMetadata): boolean {
   let result = loadsMore.get(metadata);
   if (result === undefined) {
     result = familyOf(metadata).some(
-      (member) => member.lazyRelations.length > 0 || declaredLoadsOf(member).length > 0,
+      (member) => member.lazyRelations.length > 0 || hasDeclaredLoads(member),
     );
     loadsMore.set(metadata, result);
   }
   return result;
 }
 
-/** The relations behind `@RelationId`, and on TypeORM 0.3 `@RelationCount`. */
-function declaredLoadsOf(metadata: EntityMetadata): RelationMetadata[] {
-  const { relationCounts = [] } = metadata as { relationCounts?: EntityMetadata['relationIds'] };
-  return [...metadata.relationIds, ...relationCounts].map(({ relation }) => relation);
+/** `@RelationId`, and on TypeORM 0.3 `@RelationCount`. */
+function hasDeclaredLoads(metadata: EntityMetadata): boolean {
+  const { relationCounts = [] } = metadata as { relationCounts?: unknown[] };
+  return metadata.relationIds.length + relationCounts.length > 0;
 }
 
 /** A relation loader whose every query is protected. */
@@ -56,6 +56,8 @@ export function protectedLoader(
   guardNow: () => Guard | undefined,
   isParentChecked: boolean,
 ): RelationLoader {
+  // In a nested load `dataSource` is a view, whose loader answers for the level above.
+  const { relationLoader } = dataSourceOf(parent);
   const load: RelationLoader['load'] = (relation, entities, runner, given, ...rest) => {
     const alias = relation.propertyName;
     const builder =
@@ -66,9 +68,9 @@ export function protectedLoader(
         .from(relation.inverseEntityMetadata.target, alias);
     const guard = guardNow();
     guard?.protect(builder, followUpGuard(guard, { parent, relation }, isParentChecked));
-    return dataSource.relationLoader.load(relation, entities, runner, builder, ...rest);
+    return relationLoader.load(relation, entities, runner, builder, ...rest);
   };
-  return viewOf(dataSource.relationLoader, { load });
+  return viewOf(relationLoader, { load });
 }
 
 function followUpGuard({ protections, protect }: Guard, via: Via, isParentChecked: boolean): Guard {
@@ -104,94 +106,55 @@ export function protectedAttributes(map: ExpressionMap, guard: Guard): Attribute
 }
 
 /**
- * Asks the rules about the relations that will be loaded, before the query takes a connection.
- * Rules that query the database would otherwise wait for a second one, and could drain the pool.
+ * A runner that gives its connection back after each statement, if nothing ties it to one. Between
+ * a query and its follow-ups a rule may query the database too, and a full pool would never answer.
  */
-export async function askAheadOfFollowUps(builder: OpenSelectBuilder): Promise<void> {
-  const map = builder.expressionMap;
-  const catalog = Catalog.of(dataSourceOf(builder));
-  for (const via of expectedLoads(builder, map)) {
-    for (const protection of guardOf(builder).protections) {
-      if (!protection.checksRelations) continue;
-      const subject = relatedSubject(
-        via,
-        via.relation.propertyName,
-        protection.permission ?? 'VIEW',
-      );
-      await whenSettled(() => {
-        try {
-          protection.condition(catalog, subject, 'ahead');
-        } catch (error) {
-          // A rule's failure counts when its query is made, which it may never be.
-          if (error instanceof PendingRules) throw error;
-        }
-      });
-    }
-  }
-}
-
-function expectedLoads(builder: OpenSelectBuilder, map: ExpressionMap): Via[] {
-  const loads: Via[] = [];
-  const addDeclared = (parent: EntityMetadata): void => {
-    for (const relation of declaredLoadsOf(parent)) {
-      if (!relation.isWithJoinColumn) loads.push({ parent, relation });
+export function withoutHolding(runner: QueryRunner, builder: OpenSelectBuilder): QueryRunner {
+  const dataSource = dataSourceOf(builder);
+  const isTied = runner === builder.queryRunner || runner.isTransactionActive;
+  if (isTied || dialectOf(dataSource).sharesConnection) return runner;
+  const query = async (...statement: Parameters<QueryRunner['query']>): Promise<unknown> => {
+    const own = dataSource.createQueryRunner(runner.getReplicationMode());
+    try {
+      return await own.query(...statement);
+    } finally {
+      await own.release();
     }
   };
-  for (const alias of map.aliases) if (alias.hasMetadata) addDeclared(alias.metadata);
-  for (const { relation, parentAlias } of ATTRIBUTE_LISTS.flatMap(
-    (list) => (map as AttributeLists)[list] ?? [],
-  )) {
-    if (!relation.isWithJoinColumn)
-      loads.push({ relation, parent: map.findAliasByName(parentAlias).metadata });
-  }
-
-  const eagerSeen = new Set<RelationMetadata>();
-  const addRelations = (parent: EntityMetadata, wanted: unknown): void => {
-    for (const relation of parent.relations) {
-      const nested = relation.propertyPath
-        .split('.')
-        .reduce((level, key) => (level as ObjectLiteral | undefined)?.[key], wanted);
-      if (!nested && (!relation.isEager || eagerSeen.has(relation))) continue;
-      eagerSeen.add(relation);
-      loads.push({ parent, relation });
-      addDeclared(relation.inverseEntityMetadata);
-      addRelations(relation.inverseEntityMetadata, nested);
-    }
-  };
-  if (map.relationLoadStrategy === 'query' && map.mainAlias?.hasMetadata) {
-    addRelations(map.mainAlias.metadata, builder.findOptions.relations);
-  }
-  return loads;
+  return runnerView(runner, { query: query as QueryRunner['query'] });
 }
 
 /** Makes the lazy relations of a query's entities, joined ones too, load for the same user. */
 export function protectLazyResults(builder: OpenSelectBuilder, entities: ObjectLiteral[]): void {
   const { mainAlias, joinAttributes } = builder.expressionMap;
   const guard = guardOf(builder);
-  const byAlias = new Map([[mainAlias!.name, entities]]);
-  const protect = (metadata: EntityMetadata, found: ObjectLiteral[]): void =>
+  const dataSource = dataSourceOf(builder);
+  const visit = (alias: string, metadata: EntityMetadata, found: ObjectLiteral[]): void => {
+    if (found.length === 0) return;
     protectLazyRelations(
-      dataSourceOf(builder),
+      dataSource,
       metadata,
       found,
       () => renewed(guard),
       true,
       builder.queryRunner,
     );
+    for (const join of joinAttributes) {
+      if (!join.metadata || (join.mapToPropertyParentAlias ?? join.parentAlias) !== alias) continue;
+      const joined = found
+        .flatMap((parent) => joinedTo(parent, join))
+        .filter((value): value is ObjectLiteral => typeof value === 'object' && value !== null);
+      visit(join.alias.name, join.metadata, joined);
+    }
+  };
+  visit(mainAlias!.name, mainAlias!.metadata, entities);
+}
 
-  protect(mainAlias!.metadata, entities);
-  for (const join of joinAttributes) {
-    const { metadata, relation, mapToPropertyPropertyName: property } = join;
-    const parents = byAlias.get((join.mapToPropertyParentAlias ?? join.parentAlias)!);
-    if (!metadata || !parents) continue;
-    const joined = parents
-      .flatMap(
-        (parent) => (property ? parent[property] : relation!.getEntityValue(parent)) as unknown,
-      )
-      .filter((value): value is ObjectLiteral => typeof value === 'object' && value !== null);
-    byAlias.set(join.alias.name, joined);
-    protect(metadata, joined);
-  }
+function joinedTo(parent: ObjectLiteral, join: JoinAttribute): unknown {
+  const { relation, mapToPropertyPropertyName: property } = join;
+  if (!property) return relation?.getEntityValue(parent);
+  // A lazy relation keeps what was mapped to it aside, and answers with a promise.
+  return `__${property}__` in parent ? parent[`__${property}__`] : parent[property];
 }
 
 export function protectLazyRelations(

@@ -1,11 +1,15 @@
 import { createHash } from 'node:crypto';
+import type { DataSource } from 'typeorm';
 import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
 
 export function isCached(builder: OpenBuilder): boolean {
-  const { queryResultCache, options } = dataSourceOf(builder);
-  if (!queryResultCache) return false;
-  const isAlways = typeof options.cache === 'object' && options.cache.alwaysEnabled;
-  return builder.expressionMap.cache ?? !!isAlways;
+  const dataSource = dataSourceOf(builder);
+  if (!dataSource.queryResultCache) return false;
+  return builder.expressionMap.cache ?? isAlwaysCached(dataSource);
+}
+
+export function isAlwaysCached({ options }: DataSource): boolean {
+  return typeof options.cache === 'object' && !!options.cache.alwaysEnabled;
 }
 
 /**

@@ -11,11 +11,11 @@ import { PendingRules } from '../protection/pending-rules.js';
 import { vouchFor } from '../watch/vouching.js';
 import type { BuilderClass } from './base.mixin.js';
 import {
-  askAheadOfFollowUps,
   hasFollowUps,
   protectedAttributes,
   protectedLoader,
   protectLazyResults,
+  withoutHolding,
 } from './follow-ups.js';
 import { beginRun, guardOf, setGuard } from './guard.js';
 import {
@@ -25,7 +25,7 @@ import {
   retrying,
   whileEnclosedBy,
 } from './rendering.js';
-import { cacheIdFor, isCached } from './result-cache.js';
+import { cacheIdFor, isAlwaysCached, isCached } from './result-cache.js';
 
 type ProtectedSelect = OpenSelectBuilder & ProtectedBuilder;
 
@@ -53,12 +53,7 @@ export function withProtectedRuns(
     override getQuery(): string {
       if (wrapping?.protections !== guardOf(this).protections) return super.getQuery();
       const current = wrapping;
-      wrapping = undefined;
-      try {
-        return (current.rendered = renderProtected(this)).sql;
-      } finally {
-        wrapping = current;
-      }
+      return (current.rendered = whileWrapping(undefined, () => renderProtected(this))).sql;
     }
 
     override getParameters(): Record<string, unknown> {
@@ -80,21 +75,24 @@ export function withProtectedRuns(
 
     override execute(): Promise<unknown> {
       beginRun(this);
-      return retrying(this, () => vouchFor(() => super.execute()));
+      const self = snapshot(this);
+      return retrying(self, () => vouchFor(() => super.execute.call(self)));
     }
 
     override stream(): Promise<unknown> {
       beginRun(this);
-      return retrying(this, () => vouchFor(() => super.stream()));
+      const self = snapshot(this);
+      return retrying(self, () => vouchFor(() => super.stream.call(self)));
     }
 
     override loadRawResults(runner: QueryRunner): Promise<unknown[]> {
       let query: [string, unknown[]];
       try {
-        query = super.getQueryAndParameters();
+        query = whileWrapping(undefined, () => super.getQueryAndParameters());
       } catch (error) {
         if (!(error instanceof PendingRules)) throw error;
-        return error.settled.then(() => this.loadRawResults(runner));
+        const self = snapshot(this);
+        return error.settled.then(() => self.loadRawResults(runner));
       }
       const self = isCached(this) ? withMap(this, { cacheId: cacheIdFor(this, query) }) : this;
       built = query;
@@ -106,67 +104,107 @@ export function withProtectedRuns(
     }
 
     override executeExistsQuery(runner: QueryRunner): Promise<boolean> {
-      return wrapped(this, () => super.executeExistsQuery(runner));
+      const self = snapshot(this);
+      return wrapped(self, () => super.executeExistsQuery.call(withCachedWrapper(self), runner));
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedEntities> {
-      const load = (builder: ProtectedSelect): Promise<LoadedEntities> =>
-        super.executeEntitiesAndRawResults.call(builder, runner);
+      const load = (builder: ProtectedSelect, on = runner): Promise<LoadedEntities> =>
+        super.executeEntitiesAndRawResults.call(builder, on);
       const map = this.expressionMap;
-      if (hasFollowUps(map)) return loadWithFollowUps(this, runner, load);
-      const isPaged = (map.skip || map.take) && map.joinAttributes.length > 0;
-      return isPaged ? wrapped(this, () => load(withOwnCacheId(this))) : load(this);
+      if (hasFollowUps(map)) return loadWithFollowUps(snapshot(this), runner, load);
+      if (!(map.skip || map.take) || map.joinAttributes.length === 0) return load(this);
+      const self = snapshot(this);
+      return wrapped(self, () => load(withOwnCacheId(self)));
     }
   };
 }
 
+function whileWrapping<T>(current: typeof wrapping, work: () => T): T {
+  const outer = wrapping;
+  wrapping = current;
+  try {
+    return work();
+  } finally {
+    wrapping = outer;
+  }
+}
+
 function wrapped<T>(builder: ProtectedSelect, run: () => Promise<T>): Promise<T> {
-  return retrying(builder, () => {
-    const outer = wrapping;
-    wrapping = { protections: guardOf(builder).protections };
-    try {
-      return vouchFor(run);
-    } finally {
-      wrapping = outer;
-    }
-  });
+  const { protections } = guardOf(builder);
+  return retrying(builder, () => whileWrapping({ protections }, () => vouchFor(run)));
 }
 
 async function loadWithFollowUps(
   builder: ProtectedSelect,
   runner: QueryRunner,
-  load: (builder: ProtectedSelect) => Promise<LoadedEntities>,
+  load: (builder: ProtectedSelect, runner: QueryRunner) => Promise<LoadedEntities>,
 ): Promise<LoadedEntities> {
   const map = builder.expressionMap;
   const metadata = mainMetadataOf(map);
-  if (!metadata) return wrapped(builder, () => load(builder));
-  if (!guardOf(builder).followUp) await askAheadOfFollowUps(builder);
+  if (!metadata) return wrapped(builder, () => load(builder, runner));
+  const guard = guardOf(builder);
+
+  // Listeners wait until the lazy relations that they might touch are protected. As in TypeORM they
+  // run before further relations are loaded, whose own queries call those entities' listeners.
+  let announced: Promise<void> | undefined;
+  const announce = async (entities: ObjectLiteral[]): Promise<void> => {
+    protectLazyResults(builder, entities);
+    if (map.callListeners) await runner.broadcaster.broadcast('Load', metadata, entities);
+  };
+  const loader = protectedLoader(dataSourceOf(builder), metadata, () => guard, true);
+  const loadRelation: typeof loader.load = async (relation, entities, ...rest) => {
+    await (announced ??= announce(entities as ObjectLiteral[]));
+    return loader.load(relation, entities, ...rest);
+  };
+  const relationLoader = viewOf(loader, { load: loadRelation });
 
   const loaded = await wrapped(builder, () => {
-    const guard = guardOf(builder);
-    const relationLoader = protectedLoader(dataSourceOf(builder), metadata, () => guard, true);
-    // Listeners wait until the lazy relations that they might touch are protected.
     const members = { ...protectedAttributes(map, guard), callListeners: false };
-    return load(withMap(withDataSource(withOwnCacheId(builder), { relationLoader }), members));
+    const self = withMap(withDataSource(withOwnCacheId(builder), { relationLoader }), members);
+    return load(self, withoutHolding(runner, builder));
   });
-  protectLazyResults(builder, loaded.entities);
-  if (map.callListeners && loaded.raw.length > 0) {
-    await runner.broadcaster.broadcast('Load', metadata, loaded.entities);
-  }
+  await (announced ?? announce(loaded.entities));
   return loaded;
 }
 
 /** The query for a page's keys takes its cache id from the builder's. */
 function withOwnCacheId(builder: ProtectedSelect): ProtectedSelect {
   if (!isCached(builder)) return builder;
-  const { skip, take } = builder.expressionMap;
-  const [sql, values] = builder.getQueryAndParameters();
-  return withMap(builder, {
-    cache: true,
-    cacheId: cacheIdFor(builder, [sql, [values, skip, take]]),
+  return withMap(builder, { cache: true, cacheId: wrapperCacheId(builder, 'page') });
+}
+
+/** The query around `getExists` is cached only where every query is, and then under no id. */
+function withCachedWrapper(builder: ProtectedSelect): ProtectedSelect {
+  const dataSource = dataSourceOf(builder);
+  if (!isAlwaysCached(dataSource)) return builder;
+  const id = wrapperCacheId(builder, 'exists');
+  return withDataSource(builder, {
+    createQueryBuilder: () => dataSource.createQueryBuilder().cache(id),
   });
+}
+
+function wrapperCacheId(builder: ProtectedSelect, purpose: string): string {
+  const { skip, take } = builder.expressionMap;
+  const [sql, values] = whileWrapping(undefined, () => builder.getQueryAndParameters());
+  return cacheIdFor(builder, [sql, [values, purpose, skip, take]]);
 }
 
 function withMap<T extends ProtectedSelect>(builder: T, members: object): T {
   return viewOf(builder, { expressionMap: viewOf(builder.expressionMap, members) });
+}
+
+/** The builder as it is now. The caller may change it, or run it again, while a rule is awaited. */
+function snapshot<T extends ProtectedSelect>(builder: T): T {
+  const live = builder.expressionMap as unknown as Record<string, unknown>;
+  const copy = Object.create(Object.getPrototypeOf(live)) as Record<string, unknown>;
+  for (const key in live) {
+    const value = live[key];
+    copy[key] = Array.isArray(value) ? value.slice() : value;
+  }
+  const { parameters, orderBys } = builder.expressionMap;
+  Object.assign(copy, { parameters: { ...parameters }, orderBys: { ...orderBys } });
+  const self = viewOf(builder, { expressionMap: copy });
+  setGuard(self, guardOf(builder));
+  return self;
 }

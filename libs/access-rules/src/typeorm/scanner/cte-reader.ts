@@ -1,6 +1,8 @@
-import type { Cursor } from './cursor.js';
+import { type Cursor, UnknownSyntax } from './cursor.js';
 import type { Cte, CteScope, Name } from './scan-result.js';
 import { foldCase, type Syntax, truncateName } from './syntax.js';
+
+const STATEMENTS = new Set('SELECT ( VALUES INSERT UPDATE DELETE'.split(' '));
 
 /**
  * Reads the WITH at the cursor, if it is one that defines CTEs, and returns the scope after it.
@@ -19,6 +21,10 @@ export function readCtes(
   headers.forEach(({ name }, index) => {
     names.set(keyOf(name, cursor.syntax), { name, index, references: [] });
   });
+  // A definition that went unnoticed could stand in for a table that a rule looks up.
+  const next = cursor.tokens[headers.at(-1)!.end]!;
+  if (names.size < headers.length || !STATEMENTS.has(next.key)) throw new UnknownSyntax();
+
   const seesAll = isRecursive || cursor.syntax === 'sqlite';
   headers.forEach(({ body }, index) => {
     cursor.index = body;

@@ -95,10 +95,13 @@ export class FromReader {
     if (cursor.opensQuery()) return this.derived();
 
     cursor.index++;
+    const { start } = cursor.token;
     const waiting = this.list(role);
+    const isAlone = waiting[0]?.start === start && waiting[0].end === cursor.lastEnd;
     cursor.expect(')');
-    if (!this.alias()) return waiting;
-    // An alias on the brackets hides the names inside them from the clauses outside.
+    // An alias on the brackets hides the names inside them from the clauses outside, and SQLite
+    // may forget the alias of a table that is alone in them.
+    if (!this.alias() && !(isAlone && cursor.syntax === 'sqlite')) return waiting;
     this.place(waiting, undefined);
     this.columnNames();
     return [];
@@ -121,7 +124,7 @@ export class FromReader {
     this.hints();
 
     const cte = parts.length === 1 && findCte(context.cteScope, parts[0]!, cursor.syntax);
-    if (cte) cte.references.push({ name: parts[0]!, hasAlias: !!alias });
+    if (cte) cte.references.push({ name: parts[0]!, needsAlias: !alias });
     const table = cte ? [] : [this.record(parts, alias, start, this.isOutermost ? role : 'nested')];
     if (!this.columnNames()) return table;
     this.place(table, undefined);

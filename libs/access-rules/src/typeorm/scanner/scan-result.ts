@@ -32,7 +32,7 @@ export interface CteScope {
 export interface Cte {
   readonly name: Name;
   readonly index: number;
-  readonly references: { readonly name: Name; readonly hasAlias: boolean }[];
+  readonly references: { readonly name: Name; readonly needsAlias: boolean }[];
 }
 
 export interface TableReference {

@@ -1,5 +1,5 @@
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { readCtes } from './cte-reader.js';
+import { findCte, readCtes } from './cte-reader.js';
 import { Cursor, UnknownSyntax } from './cursor.js';
 import { type FromContext, FromReader } from './from-reader.js';
 import type {
@@ -165,10 +165,12 @@ class Scanner implements FromContext {
   /** Reads selects joined by set operators, or the arguments of a function. */
   private sequence(isOutermost: boolean, ends: () => boolean): void {
     const { cursor } = this;
+    const outer = this.cteScope;
     let hasQuery = false;
     while (!ends()) {
       const key = cursor.key();
-      if (key === 'WITH' && this.readWith()) continue;
+      if (key === 'WITH' && this.cteScope === outer && this.readWith()) continue;
+      if (key === 'WITH' && cursor.key(-1) === '(') throw new UnknownSyntax();
       if (key === 'SELECT') {
         this.readSelect(isOutermost && !hasQuery);
         hasQuery = true;
@@ -236,10 +238,7 @@ class Scanner implements FromContext {
         if (!cursor.atDistinctFrom()) throw new UnknownSyntax();
         break;
       case 'IN':
-        if (cursor.syntax === 'sqlite' && cursor.isName(1)) {
-          const offset = cursor.key(2) === '.' && cursor.isName(3) ? 3 : 1;
-          this.unplaced.push(cursor.toName(cursor.tokens[cursor.index + offset]!));
-        }
+        if (cursor.syntax === 'sqlite' && cursor.isName(1)) this.noteInTable();
         break;
       case 'SELECT':
       case 'JOIN':
@@ -252,6 +251,16 @@ class Scanner implements FromContext {
         if (cursor.atGroupEnd()) throw new UnknownSyntax();
     }
     cursor.index++;
+  }
+
+  /** SQLite's `x IN name`. */
+  private noteInTable(): void {
+    const { cursor } = this;
+    const hasSchema = cursor.key(2) === '.' && cursor.isName(3);
+    const name = cursor.toName(cursor.tokens[cursor.index + (hasSchema ? 3 : 1)]!);
+    const cte = !hasSchema && findCte(this.cteScope, name, cursor.syntax);
+    if (cte) cte.references.push({ name, needsAlias: false });
+    else this.unplaced.push(name);
   }
 
   private giveUp(): void {

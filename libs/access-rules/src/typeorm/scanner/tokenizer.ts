@@ -6,6 +6,7 @@ import { KEYWORDS, type Token, type TokenType } from './token.js';
 const PARAMETER = /:(?:\.\.\.)?([A-Za-z0-9_.]+)/y;
 const PARAMETERS = new RegExp(PARAMETER.source, 'g');
 const NUMBER = /\d*(?:\.\d*)?(?:[eE][+-]?\d+)?/y;
+const OTHER_NUMBER = /^(?:0[xXbBoO][\da-fA-F_]+|[\d_]+)$/;
 const DOLLAR_QUOTE = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 
 // Characters that one database or character set skips as space and another reads as a letter.
@@ -144,11 +145,13 @@ class Tokenizer {
     const end = this.wordEnd(digitsEnd);
     if (end === digitsEnd) return this.push('opaque', end);
 
-    // `0x1F` and MySQL's name `2fa` are one token, but `1.0FROM` may be two.
+    // `0x1F` and MySQL's name `2fa` are one token, but `1.0FROM` and `0x1JOIN` may be two.
     const tail = sql.slice(digitsEnd, end);
-    if (KEYWORDS.has(tail.toUpperCase()) || sql[end] === "'" || AMBIGUOUS_SPACE.test(tail)) {
-      this.refuse('a word joined to a number', position);
-    }
+    const isOneToken =
+      this.syntax === 'mysql'
+        ? !KEYWORDS.has(tail.toUpperCase()) && !AMBIGUOUS_SPACE.test(tail)
+        : OTHER_NUMBER.test(sql.slice(position, end));
+    if (!isOneToken || sql[end] === "'") this.refuse('a word joined to a number', position);
     if (sql.slice(position, digitsEnd).includes('.')) this.refuse('a malformed number', position);
     this.push('word', end);
   }
@@ -175,8 +178,9 @@ class Tokenizer {
   private dollar(): void {
     const { sql, position } = this;
     if (this.syntax === 'mysql') return this.word();
+    if (this.syntax === 'sqlite') return this.variable();
     DOLLAR_QUOTE.lastIndex = position;
-    const tag = this.syntax === 'postgres' ? DOLLAR_QUOTE.exec(sql)?.[0] : undefined;
+    const tag = DOLLAR_QUOTE.exec(sql)?.[0];
     if (tag) return this.literal('opaque', this.after(tag, position + tag.length));
     this.placeholders.positional ??= position;
     let end = position + 1;
@@ -202,6 +206,12 @@ class Tokenizer {
       if (this.syntax === 'sqlite') this.placeholders.positional ??= position;
       return this.symbol();
     }
+    // Two would become `??`, which MySQL's driver fills with a name; `t:n` would become `t2`.
+    const last = this.tokens.at(-1);
+    const isJoined = last?.type === 'parameter' || (last?.type === 'word' && !last.key);
+    if (isJoined && last.end === position && this.syntax !== 'postgres') {
+      this.refuse('a parameter joined to a name or to another parameter', position);
+    }
     this.placeholders.named.push(name);
     this.push('parameter', PARAMETER.lastIndex);
   }
@@ -220,6 +230,11 @@ class Tokenizer {
     if (sql.startsWith(STAMP, position)) this.stamped.add(this.tokens.length);
     if (this.syntax === 'mysql' && /^\/\*M?!/.test(sql.slice(position, position + 4))) {
       this.refuse('a comment that MySQL executes', position);
+    }
+    if (this.syntax === 'mysql' && sql[position + 2] === '+') {
+      // The driver fills placeholders in an optimizer hint, which the server reads as a comment.
+      const mark = sql.slice(position, this.after('*/', position + 2)).indexOf('?');
+      if (mark >= 0) this.placeholders.positional ??= position + mark;
     }
     let depth = 1;
     let at = position + 2;
@@ -271,10 +286,12 @@ class Tokenizer {
 
   private noteQuotedPlaceholders(end: number): void {
     const { sql, placeholders } = this;
-    if (this.syntax === 'postgres') return;
+    const isPostgres = this.syntax === 'postgres';
+    // There `:name` becomes a harmless `$1`, unless its dollar sign ends a dollar quote.
+    if (isPostgres && sql[this.position] !== '$') return;
     for (let at = this.position; at < end; at++) {
       const code = sql.charCodeAt(at);
-      if (code === 63) placeholders.quotedPositional ??= at;
+      if (code === 63 && !isPostgres) placeholders.quotedPositional ??= at;
       if (code !== 58) continue;
       PARAMETER.lastIndex = at;
       const name = PARAMETER.exec(sql)?.[1];

@@ -26,8 +26,6 @@ export interface WalkOptions {
   readonly followUp?: FollowUp;
   /** The SQL is handed to the caller, and may come back inside another query. */
   readonly isHandedOut?: boolean;
-  /** The SQL is a select that serves a write, so it reads under `VIEW`. */
-  readonly servesWrite?: boolean;
   /** For a write that has judged its target itself: what to add in place of the rules' condition. */
   readonly additions?: (plan: Plan) => Additions;
 }
@@ -81,9 +79,7 @@ export class AccessRuleWalker {
     });
 
     recall(plan, this.protections[0]!, options.parameters, parameters);
-    if (conditions.length > 0 || additions) {
-      assertValuesStayInPlace(plan, options.parameters, this.catalog, !options.isHandedOut);
-    }
+    assertValuesStayInPlace(plan, options.parameters, this.catalog, !options.isHandedOut);
     return { sql: render(plan, conditions, additions?.edits), parameters };
   }
 
@@ -95,7 +91,7 @@ export class AccessRuleWalker {
   ): Condition[] {
     const { role, qualifier } = table.reference;
     if (role === 'target' && (options.additions || table.site < 0)) return [];
-    const isRead = plan.scan.statement === 'select' && !options.servesWrite;
+    const isRead = plan.scan.statement === 'select';
     const conditions: Condition[] = [];
     for (const protection of this.protections) {
       const subjects =

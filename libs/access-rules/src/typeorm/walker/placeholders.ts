@@ -13,7 +13,8 @@ const MAX_REMEMBERED = 1_000;
 
 /**
  * Drivers fill placeholders in by position. One too many or too few in the caller's text would
- * shift the caller's values into a rule's condition, so such text is refused.
+ * shift the caller's values into a rule's condition or into a place where they are read as SQL, so
+ * such text is refused.
  */
 export function assertValuesStayInPlace(
   { sql, scan }: Plan,
@@ -37,6 +38,15 @@ export function assertValuesStayInPlace(
       `The parameter :${name} stands inside quotes or a comment, where TypeORM replaces it too. ` +
         'Move it out.',
     );
+  }
+  if (catalog.dialect.syntax === 'mysql') {
+    const raw = named.find((name) => isRawSql(values[name]));
+    if (raw !== undefined) {
+      throw new AccessRuleError(
+        `The parameter :${raw} is SQL, which the driver would add after the rules are applied. ` +
+          'Write it into the query.',
+      );
+    }
   }
   // To SQLite a :name that is left over is a placeholder of its own.
   if (catalog.dialect.syntax !== 'sqlite' || !isComplete) return;
@@ -71,6 +81,12 @@ export function recall({ scan }: Plan, protection: Protection, given: Values, in
     }
     into[name] = memory.get(name);
   }
+}
+
+/** What `mysql.raw()` makes. */
+function isRawSql(value: unknown): boolean {
+  if (Array.isArray(value)) return value.some(isRawSql);
+  return typeof (value as { toSqlString?: unknown } | null)?.toSqlString === 'function';
 }
 
 function memoryOf({ scope }: Protection): Map<string, unknown> {

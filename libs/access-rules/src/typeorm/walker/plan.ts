@@ -141,10 +141,12 @@ function cteEdits(sql: string, { ctes }: ScanResult, catalog: Catalog): Edit[] {
   return shadowing.flatMap(({ name, references }) => {
     while (taken.has(`acl_cte_${++serial}`));
     const renamed = catalog.escape(`acl_cte_${serial}`);
-    return [{ name, hasAlias: true }, ...references].map(({ name: { start, end }, hasAlias }) => {
-      const text = hasAlias ? ` ${renamed} ` : ` ${renamed} ${sql.slice(start, end)}`;
-      return { at: start, until: end, rank: 5, write: () => text };
-    });
+    return [{ name, needsAlias: false }, ...references].map(
+      ({ name: { start, end }, needsAlias }) => {
+        const text = ` ${renamed} ${needsAlias ? sql.slice(start, end) : ''}`;
+        return { at: start, until: end, rank: 5, write: () => text };
+      },
+    );
   });
 }
 
