@@ -2,18 +2,21 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { type EntityClass, entityName } from '../expression/entity-class.js';
-import { entitiesOfApp } from './data-sources.js';
+import { DataSources } from '../typeorm/data-sources.js';
 import { declarationOf } from './owned.decorator.js';
 import { OWNERSHIP_OPTIONS } from './ownership.options.js';
 
 /** Refuses `@Owned` entities that no rule would limit. It belongs to `AccessRuleModule`. */
 @Injectable()
 export class OwnershipCheck implements OnModuleInit {
-  constructor(private readonly discovery: DiscoveryService) {}
+  constructor(
+    private readonly discovery: DiscoveryService,
+    private readonly dataSources: DataSources,
+  ) {}
 
   onModuleInit(): void {
-    for (const { target } of entitiesOfApp(this.discovery)) {
-      this.assertCovered(target as EntityClass);
+    for (const { entityMetadatas } of this.dataSources.all()) {
+      for (const { target } of entityMetadatas) this.assertCovered(target as EntityClass);
     }
   }
 

@@ -1,5 +1,5 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { DiscoveryService } from '@nestjs/core';
+import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import {
   type EntityClass,
@@ -8,7 +8,7 @@ import {
   isOrInherits,
   toEntityClass,
 } from '../expression/entity-class.js';
-import { entitiesOfApp } from './data-sources.js';
+import { DataSources } from '../typeorm/data-sources.js';
 import { declaredProperties, type Property, propertiesOfMetadata } from './entity-shape.js';
 import { declarationOf, OWNER_KINDS, type OwnerKind } from './owned.decorator.js';
 import { OWNERSHIP_OPTIONS, type OwnershipModuleOptions } from './ownership.options.js';
@@ -53,12 +53,12 @@ export class OwnershipModel implements OnModuleInit {
 
   constructor(
     @Inject(OWNERSHIP_OPTIONS) private readonly options: OwnershipModuleOptions,
-    private readonly discovery: DiscoveryService,
+    private readonly dataSources: DataSources,
   ) {}
 
   onModuleInit(): void {
     this.checkedDirectory ??= this.readDirectory();
-    for (const { target } of entitiesOfApp(this.discovery)) this.ownershipOf(target as EntityClass);
+    for (const { target } of this.entities()) this.ownershipOf(target as EntityClass);
   }
 
   get directory(): Directory {
@@ -213,9 +213,13 @@ export class OwnershipModel implements OnModuleInit {
     return toEntityClass(this.options[kind]!.entity, 'OwnershipModule');
   }
 
+  private entities(): EntityMetadata[] {
+    return this.dataSources.all().flatMap(({ entityMetadatas }) => entityMetadatas);
+  }
+
   private propertiesOf(entity: EntityReference): Property[] {
     const entityClass = toEntityClass(entity, 'OwnershipModule');
-    const metadata = entitiesOfApp(this.discovery).find(({ target }) => target === entityClass);
+    const metadata = this.entities().find(({ target }) => target === entityClass);
     return metadata ? propertiesOfMetadata(metadata) : declaredProperties(entity);
   }
 }

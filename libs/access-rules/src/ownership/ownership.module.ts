@@ -1,5 +1,4 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { DiscoveryModule } from '@nestjs/core';
 import { AclAccessRule } from './acl.access-rule.js';
 import { AvailableOwnerAccessRule } from './available-owner.access-rule.js';
 import { ACCESS_LEVEL_PROVIDER, LevelCache } from './level-cache.js';
@@ -19,10 +18,10 @@ export class OwnershipModule {
    */
   static forRoot(options: OwnershipModuleOptions): DynamicModule {
     assertOwnershipOptions(options);
-    const { accessLevels, imports = [] } = options;
+    const { accessLevels, imports } = options;
     return {
       module: OwnershipModule,
-      imports: [DiscoveryModule, ...imports],
+      imports,
       providers: [
         { provide: OWNERSHIP_OPTIONS, useValue: options },
         accessLevels,

@@ -15,10 +15,7 @@ import { AccessLevel } from './access-level.js';
 import type { Directory, Link, Ownership } from './ownership.model.js';
 
 /** What ownership reads of the current user. */
-export interface Member extends AccessUser {
-  readonly id: unknown;
-  readonly organizationId?: unknown;
-}
+export type Member = AccessUser & { readonly id: unknown; readonly organizationId?: unknown };
 
 type Test = (path: Path) => Expression;
 

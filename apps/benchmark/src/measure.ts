@@ -1,0 +1,84 @@
+/** One operation. `step` picks the user and the row, and is the same for all who take a turn. */
+export type Operation = (step: number) => unknown;
+
+/** Milliseconds for one operation: for each contender, one figure a round. */
+export type Samples = Record<string, number[]>;
+
+export interface Ratio {
+  readonly median: number;
+  /** The quartiles. */
+  readonly low: number;
+  readonly high: number;
+}
+
+const TURN_MS = 4;
+const MIN_ROUNDS = 7;
+
+/** Lets the contenders take short turns, in changing order, so that noise hits all alike. */
+export async function race(
+  contenders: Record<string, Operation>,
+  seconds: number,
+): Promise<Samples> {
+  const entries = Object.entries(contenders);
+  const warmUp = await rounds(entries, 1, seconds / 4, 1);
+  const fastest = Math.min(...Object.values(warmUp).map(median));
+  const slowest = Math.max(...Object.values(warmUp).map(median));
+  const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 20));
+  return rounds(entries, batch, seconds, MIN_ROUNDS);
+}
+
+/** The name of the fastest of several ways to do the same. */
+export async function fastestOf(
+  forms: Record<string, Operation>,
+  seconds: number,
+): Promise<string> {
+  const entries = Object.entries(forms);
+  if (entries.length === 1) return entries[0]![0];
+  const samples = await rounds(entries, 1, seconds, 2);
+  return Object.keys(samples).sort((a, b) => median(samples[a]!) - median(samples[b]!))[0]!;
+}
+
+async function rounds(
+  entries: [string, Operation][],
+  batch: number,
+  seconds: number,
+  atLeast: number,
+): Promise<Samples> {
+  const samples: Samples = Object.fromEntries(entries.map(([name]) => [name, []]));
+  const end = performance.now() + seconds * 1000;
+  for (let round = 0; round < atLeast || performance.now() < end; round++) {
+    // Who comes later finds the rows in the caches, so each order of the contenders gets its turn.
+    const shift = (round >> 1) % entries.length;
+    const order = [...entries.slice(shift), ...entries.slice(0, shift)];
+    for (const [name, operation] of round % 2 ? order.reverse() : order) {
+      const start = performance.now();
+      for (let step = round * batch; step < (round + 1) * batch; step++) {
+        const running = operation(step);
+        if (running instanceof Promise) await running;
+      }
+      samples[name]!.push((performance.now() - start) / batch);
+    }
+  }
+  return samples;
+}
+
+/** Of the ratios within each round. */
+export function ratio(times: readonly number[], baseline: readonly number[]): Ratio {
+  const ratios = times.map((time, round) => time / baseline[round]!);
+  return { median: median(ratios), low: quantile(ratios, 0.25), high: quantile(ratios, 0.75) };
+}
+
+export function median(values: readonly number[]): number {
+  return quantile(values, 0.5);
+}
+
+function quantile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]!;
+}
+
+/** Bytes in use on the heap once garbage is collected. */
+export function liveHeap(): number {
+  if (!globalThis.gc) throw new Error('Start Node with --expose-gc, as `npm run bench` does.');
+  globalThis.gc();
+  return process.memoryUsage().heapUsed;
+}

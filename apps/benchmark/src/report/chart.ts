@@ -1,0 +1,55 @@
+import type { Ratio } from '../measure.js';
+import { againstHand, type QueryResult } from '../results.js';
+import { formatCount, formatFactor } from './format.js';
+
+const [WIDTH, LEFT, TOP, ROW, BAR] = [720, 160, 72, 40, 14];
+const PIXELS_PER_ONE = 140;
+
+/** Longer bars are cut off here, and keep their figure. */
+const LONGEST = 3;
+
+const SERIES = [
+  { name: 'library', label: 'nestjs-access-rules', color: '#1f6fb5' },
+  { name: 'rowSecurity', label: 'PostgreSQL row security', color: '#e0982f' },
+];
+
+/** Bars of each query's time over that of the fastest hand-written form. */
+export function chartOf(results: readonly QueryResult[]): string {
+  const bottom = TOP + results.length * ROW;
+  const title = `Time against the fastest hand-written form (PostgreSQL, ${formatCount(results[0]!.size)} rows)`;
+  const legend = SERIES.flatMap(({ label, color }, index) => [
+    `<rect x="${LEFT + index * 170}" y="40" width="12" height="12" fill="${color}"/>`,
+    text(LEFT + index * 170 + 18, 51, label),
+  ]);
+  const rows = results.flatMap(({ title, samples }, row) => [
+    text(LEFT - 10, TOP + row * ROW + BAR + 5, title, 'text-anchor="end"'),
+    ...SERIES.flatMap(({ name, color }, index) =>
+      bar(againstHand(samples, name)!, TOP + row * ROW + index * (BAR + 2), color),
+    ),
+  ]);
+  const one = LEFT + PIXELS_PER_ONE;
+  return [
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${bottom + 28}" width="${WIDTH}" font-family="sans-serif" font-size="13" role="img">`,
+    `<title>${title}</title>`,
+    '<rect width="100%" height="100%" fill="#fff"/>',
+    text(16, 24, title, 'font-weight="bold"'),
+    ...legend,
+    ...rows,
+    `<path d="M${one} ${TOP - 8}V${bottom}" stroke="#222" stroke-dasharray="3 3"/>`,
+    text(one, bottom + 16, '1 = by hand; shorter is faster', 'text-anchor="middle"'),
+    '</svg>\n',
+  ].join('\n');
+}
+
+function bar({ median }: Ratio, y: number, color: string): string[] {
+  const length = Math.round(Math.min(median, LONGEST) * PIXELS_PER_ONE);
+  const label = `${formatFactor(median)}${median > LONGEST ? ' (bar cut off)' : ''}`;
+  return [
+    `<rect x="${LEFT}" y="${y}" width="${length}" height="${BAR}" fill="${color}"/>`,
+    text(LEFT + Math.max(length, PIXELS_PER_ONE) + 6, y + BAR - 2, label),
+  ];
+}
+
+function text(x: number, y: number, content: string, attributes = ''): string {
+  return `<text x="${x}" y="${y}" fill="#222" ${attributes}>${content}</text>`;
+}
