@@ -13,7 +13,7 @@ export const CONTACT = { Alder: 1, Birch: 2, Cedar: 3, Dogwood: 4, Ginkgo: 7, Ha
 
 export const namesOf = (page) => page.items.map(({ name }) => name.replace('Demo ', ''));
 
-export async function emptyDatabase(name: DatabaseName) {
+async function emptyDatabase(name: DatabaseName) {
   return name === 'sqlite' ? { url: undefined, drop: async () => {} } : createOnServer(name);
 }
 
