@@ -1,9 +1,11 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { filesUnder, ROOT } from '../../scripts/support/tools.js';
 
 const PAGES = [
-  join(ROOT, 'README.md'),
+  ...readdirSync(ROOT)
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => join(ROOT, name)),
   ...filesUnder('docs', /\.md$/),
   ...filesUnder('apps', /\.md$/),
 ];
