@@ -32,7 +32,7 @@ export class OramaAclHelper {
     const expression = await this.resolver.resolve(searchTarget, permission, options);
     if (expression.kind === 'AccessGranted') return { ...params };
 
-    const filter = new OramaVisitor(searchTarget).dispatch(expression);
+    const filter = new OramaVisitor(target.index, searchTarget).dispatch(expression);
     assertPinsAreVisible(target.index, params.mode === 'vector' ? undefined : params.term, filter);
     // On its own an empty filter matches everything, but inside `and` nothing.
     const isFiltered = Object.keys(params.where ?? {}).length > 0;

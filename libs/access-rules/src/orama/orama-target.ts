@@ -13,7 +13,7 @@ export interface OramaTarget<
    * or `null` for none.
    *
    * @example
-   * fields: { accountId: 'account', status: null }
+   * const fields: OramaTarget['fields'] = { accountId: 'account', status: null };
    */
   readonly fields?: Readonly<Record<string, string | null>>;
 }

@@ -1,16 +1,17 @@
 import type { AnyOrama } from '@orama/orama';
 import { AccessRuleError } from '../errors/access-rule.error.js';
-import type { OramaFilter } from './orama.visitor.js';
+import { matching, type OramaFilter } from './orama.visitor.js';
 
 /** Orama adds pinned documents to the hits after it has filtered them, so no filter hides one. */
 export function assertPinsAreVisible(
-  { pinning, data, index, tokenizer, internalDocumentIDStore }: AnyOrama,
+  index: AnyOrama,
   term: string | undefined,
   filter: OramaFilter,
 ): void {
+  const { pinning, data, internalDocumentIDStore } = index;
   const pins = pinning.getMatchingRules(data.pinning, term);
   if (pins.length === 0) return;
-  const visible = index.searchByWhereClause(data.index, tokenizer, filter, undefined);
+  const visible = matching(index, filter);
   for (const { id, consequence } of pins) {
     for (const { doc_id: document } of consequence.promote) {
       const internalId = internalIdOf(document, internalDocumentIDStore);

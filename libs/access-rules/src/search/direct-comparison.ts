@@ -46,12 +46,12 @@ function exactValue(value: unknown, { column, holding }: IndexedColumn, catalog:
 }
 
 function isExactMember(member: unknown, { column }: IndexedColumn, catalog: Catalog): boolean {
+  // A numeric enum's members are stored as text and loaded as numbers.
+  if (column.enum?.some((one) => typeof one === 'number')) return false;
   const kind = kindOf(column, catalog.dataSource.driver);
   if (kind === 'json') return typeof member === 'string' || typeof member === 'number';
   if (kind === 'csv') return typeof member === 'string' && member !== '' && !member.includes(',');
   const type = storedTypeOf(column, catalog);
   if (type === 'integer' || type === 'smallint') return typeof member === 'number';
-  // A numeric enum's members are loaded as numbers.
-  const isText = PLAIN_TEXT.test(type) && !column.enum?.some((one) => typeof one === 'number');
-  return typeof member === 'string' && isText && !column.collation;
+  return typeof member === 'string' && PLAIN_TEXT.test(type) && !column.collation;
 }
