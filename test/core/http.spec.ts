@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { Agent, request as httpRequest } from 'node:http';
 import {
   Body,
@@ -94,6 +94,16 @@ class NotesController {
   memo() {
     const first = this.access.memoize('key', () => this.access.user);
     return [first, this.access.runAsSystem(() => this.access.memoize('key', () => 'again'))];
+  }
+
+  job?: () => unknown;
+
+  @Get('job')
+  startJob() {
+    this.access.memoize('key', () => 'stale');
+    const compute = () => this.access.memoize('key', () => 'fresh');
+    this.job = AsyncResource.bind(() => this.access.run({ id: 1 }, compute));
+    return [this.job()];
   }
 
   @Get('trace')
@@ -245,6 +255,13 @@ describe.each([
     await start();
     expect((await call('memo', 1)).body).toEqual([{ id: '1' }, { id: '1' }]);
     expect((await call('memo', 2)).body).toEqual([{ id: '2' }, { id: '2' }]);
+  });
+
+  test("a job that outlives its request shares none of the request's memory", async () => {
+    await start();
+    expect((await call('job', 1)).body).toEqual(['stale']);
+    await later();
+    expect(app.get(NotesController).job!()).toBe('fresh');
   });
 
   test("a store that the app's first guard enters still reaches the handler", async () => {

@@ -91,7 +91,8 @@ export class AccessContext {
     const parent = this.scope;
     const ruleDepth = parent?.ruleDepth ?? 0;
     // Outside a request each run starts afresh: a timer that was set inside one lives for ever.
-    const task = parent && (parent.task.request || ruleDepth > 0) ? parent.task : new Task();
+    const isInRequest = parent?.task.request && !parent.task.isOver;
+    const task = parent && (isInRequest || ruleDepth > 0) ? parent.task : new Task();
     return { task, origin: parent?.origin ?? task, isSystem, user, ruleDepth };
   }
 

@@ -7,7 +7,7 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { Observable } from 'rxjs';
+import { finalize, type Observable } from 'rxjs';
 import { AccessContext } from './access-context.js';
 import { type Scope, Task } from './scope.js';
 
@@ -46,8 +46,13 @@ export class RequestBinder implements NestInterceptor {
   }
 
   attach(adapter: HttpServer): void {
-    const hook: Hook = (request, _response, next) =>
-      this.access.enter(this.scopeOf(this.taskOf(request), request), next);
+    const hook: Hook = (request, response, next) => {
+      const isNew = !this.tasks.has(request);
+      const task = this.taskOf(request);
+      // Fastify's reply is no emitter, but the raw response has come through here before it.
+      if (isNew) (response as Partial<EventEmitter>).once?.('close', () => (task.isOver = true));
+      this.access.enter(this.scopeOf(task, request), next);
+    };
 
     // Middleware from app.use() comes before any that can be added now, but not before this.
     const server = adapter.getHttpServer() as EventEmitter | undefined;
@@ -67,7 +72,10 @@ export class RequestBinder implements NestInterceptor {
   }
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return this.access.enter(this.scopeOf(...this.callOf(context), context), () => next.handle());
+    const [task, request] = this.callOf(context);
+    const answer = this.access.enter(this.scopeOf(task, request, context), () => next.handle());
+    const isOwnTask = this.tasks.has(context.getArgs());
+    return isOwnTask ? answer.pipe(finalize(() => (task.isOver = true))) : answer;
   }
 
   private isAstray(context: ExecutionContext): boolean {

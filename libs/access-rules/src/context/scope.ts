@@ -11,6 +11,9 @@ export interface UserSource {
 
 /** One request or job. The scopes nested in it share it. */
 export class Task {
+  /** The request has been answered. What it started may live on, but as jobs of their own. */
+  isOver = false;
+
   private values?: Map<unknown, unknown>;
 
   /** On Fastify `request` is Node's own at first, until Fastify has wrapped it. */

@@ -233,6 +233,14 @@ describe('scoped rules', () => {
     await expect(found([hidden])).rejects.toThrow(/Use \{ provide: Rule, useFactory \}/);
   });
 
+  test('so does one that names a rule which is found nowhere else', async () => {
+    const make = (Type: typeof Rule) => new Type();
+    const hidden = { provide: 'x', scope: Scope.TRANSIENT, useFactory: () => make(Rule) };
+    await expect(found([hidden])).rejects.toThrow(/makes the rule Rule/);
+    const harmless = { ...hidden, useFactory: () => Rule.name };
+    expect(await found([harmless, Rule])).toEqual(['rule']);
+  });
+
   test('a rule whose own dependency waits for it fails instead of hanging', async () => {
     const provider = {
       provide: Rule,

@@ -33,6 +33,7 @@ export class RuleExplorer {
   explore(): Exploration {
     const rules: RegisteredRule[] = [];
     const seen = new Map<object, Set<unknown>>();
+    const scopedFactories: Provider[] = [];
     let isComplete = true;
     let awaitedFactory: string | undefined;
 
@@ -55,7 +56,7 @@ export class RuleExplorer {
       if (!marked) {
         if (isClass) continue;
         if (state === 'awaited') awaitedFactory ??= String(provider.name);
-        if (state === 'scoped') assertMakesNoRule(provider);
+        if (state === 'scoped') scopedFactories.push(provider);
         continue;
       }
 
@@ -80,6 +81,7 @@ export class RuleExplorer {
         },
       });
     }
+    for (const factory of scopedFactories) assertMakesNoRule(factory, rules);
     return { rules, isComplete, awaitedFactory };
   }
 }
@@ -92,9 +94,10 @@ export function tooEarly(awaited: string): AccessRuleError {
 }
 
 // What a scoped factory returns is unknown until a request calls it. Its text is the only hint.
-function assertMakesNoRule(provider: Provider): void {
-  for (const [, name] of String(provider.metatype).matchAll(/new\s+(?:[\w$]+\.)*([\w$]+)/g)) {
-    if (!isRuleName(name!)) continue;
+function assertMakesNoRule(provider: Provider, found: readonly RegisteredRule[]): void {
+  for (const [, isNew, path] of String(provider.metatype).matchAll(/(\bnew\s+)?([\w$.]+)/g)) {
+    const name = path!.split('.').find(isRuleName);
+    if (!name || (!isNew && found.some((rule) => rule.name === name))) continue;
     throw new AccessRuleError(
       `The request-scoped or transient factory ${String(provider.name)} makes the rule ${name}, ` +
         `which cannot be found behind that token. Use { provide: ${name}, useFactory }.`,
