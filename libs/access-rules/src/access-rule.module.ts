@@ -1,5 +1,6 @@
 import { type DynamicModule, Module, type NestModule, type Provider } from '@nestjs/common';
-import { APP_INTERCEPTOR, DiscoveryModule, HttpAdapterHost } from '@nestjs/core';
+import { APP_INTERCEPTOR, ApplicationConfig, DiscoveryModule, HttpAdapterHost } from '@nestjs/core';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import {
   ACCESS_RULE_OPTIONS,
   type AccessRuleModuleAsyncOptions,
@@ -8,12 +9,33 @@ import {
 } from './access-rule.options.js';
 import { AccessContext } from './context/access-context.js';
 import { RequestBinder } from './context/request-binder.js';
+import { AccessDeniedFilter } from './errors/access-denied.filter.js';
+import { OwnershipCheck } from './ownership/ownership.check.js';
+import { CoverageCheck } from './rule/coverage-check.js';
 import { AccessRuleExecutor } from './rule/access-rule.executor.js';
 import { RuleExplorer } from './rule/rule.explorer.js';
 import { RuleRegistry } from './rule/rule.registry.js';
+import { SearchResolver } from './search/search.resolver.js';
 import { AclHelper } from './typeorm/acl.helper.js';
+import { AuthorizationChecker } from './typeorm/checker/authorization-checker.js';
+import { DataSources } from './typeorm/data-sources.js';
+import {
+  type DataSourceOrName,
+  type EntityOrSchema,
+  protectedRepositoryProvider,
+} from './typeorm/repository/inject-protected-repository.js';
+import { UnprotectedQueryWatch } from './typeorm/watch/unprotected-query.watch.js';
 
-const EXPORTED = [AccessContext, AccessRuleExecutor, AclHelper];
+const EXPORTED = [
+  AccessContext,
+  AccessRuleExecutor,
+  AclHelper,
+  AuthorizationChecker,
+  SearchResolver,
+];
+
+@Module({})
+class ProtectedRepositoriesModule {}
 
 /** Finds the app's rules and provides `AclHelper` to every module. */
 @Module({})
@@ -21,6 +43,7 @@ export class AccessRuleModule implements NestModule {
   constructor(
     private readonly binder: RequestBinder,
     private readonly adapterHost: HttpAdapterHost,
+    private readonly config: ApplicationConfig,
   ) {}
 
   static forRoot(options: AccessRuleModuleOptions = {}): DynamicModule {
@@ -37,9 +60,23 @@ export class AccessRuleModule implements NestModule {
     return rootModule({ provide: ACCESS_RULE_OPTIONS, inject, useFactory: create }, imports);
   }
 
+  /** Provides the entities' protected repositories, for `@InjectProtectedRepository`. */
+  static forFeature(entities: EntityOrSchema[], dataSource?: DataSourceOrName): DynamicModule {
+    const providers = entities.map((entity) => protectedRepositoryProvider(entity, dataSource));
+    return {
+      module: ProtectedRepositoriesModule,
+      imports: [TypeOrmModule.forFeature(entities, dataSource)],
+      providers,
+      exports: providers,
+    };
+  }
+
   /** Called by Nest before it registers any route, and only if there is an HTTP server. */
   configure(): void {
-    this.binder.attach(this.adapterHost.httpAdapter);
+    const { httpAdapter } = this.adapterHost;
+    this.binder.attach(httpAdapter);
+    // Nest tries the first in the list last, so every filter of the app's own goes before it.
+    this.config.getGlobalFilters().unshift(new AccessDeniedFilter(httpAdapter));
   }
 }
 
@@ -53,9 +90,12 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
       ...EXPORTED,
       RuleExplorer,
       RuleRegistry,
+      { provide: CoverageCheck, useClass: OwnershipCheck },
+      DataSources,
+      UnprotectedQueryWatch,
       RequestBinder,
       { provide: APP_INTERCEPTOR, useExisting: RequestBinder },
     ],
-    exports: EXPORTED,
+    exports: [...EXPORTED, DataSources],
   };
 }

@@ -35,6 +35,14 @@ export type { AccessRuleMatch } from './rule/rule-match.js';
 
 export type { AclOptions } from './typeorm/acl-options.js';
 export { AclHelper } from './typeorm/acl.helper.js';
+export {
+  AuthorizationChecker,
+  type CheckOptions,
+} from './typeorm/checker/authorization-checker.js';
+export {
+  getProtectedRepositoryToken,
+  InjectProtectedRepository,
+} from './typeorm/repository/inject-protected-repository.js';
 
 export * from './authoring/index.js';
 export * from './ownership/index.js';

@@ -1,11 +1,25 @@
 import { Injectable } from '@nestjs/common';
-import type { ObjectLiteral, QueryBuilder } from 'typeorm';
+import {
+  type EntityManager,
+  type ObjectLiteral,
+  type QueryBuilder,
+  type Repository,
+} from 'typeorm';
 import { AccessContext } from '../context/access-context.js';
+import { AccessRuleError } from '../errors/access-rule.error.js';
 import { AccessRuleExecutor } from '../rule/access-rule.executor.js';
+import { RuleRegistry } from '../rule/rule.registry.js';
 import type { AclOptions } from './acl-options.js';
-import { addProtection, assertBuilder } from './builders/protect.js';
+import { addProtection, assertBuilder, guardWith } from './builders/protect.js';
+import { DataSources } from './data-sources.js';
+import { dialectOf } from './dialects/dialect-of.js';
+import { explainQuery } from './explain/explain-query.js';
+import type { QueryExplanation } from './explain/explanation.js';
+import { dataSourceOf, isEntityManager } from './internals/builder.js';
 import { whenSettled } from './protection/pending-rules.js';
 import { Protection } from './protection/protection.js';
+import { type GuardSource, ProtectedManager } from './repository/protected-manager.js';
+import { bindRepository } from './repository/protected-repository.js';
 
 /** Applies the access rules to TypeORM's builders, repositories and managers. */
 @Injectable()
@@ -13,6 +27,8 @@ export class AclHelper {
   constructor(
     private readonly executor: AccessRuleExecutor,
     private readonly context: AccessContext,
+    private readonly dataSources: DataSources,
+    private readonly registry: RuleRegistry,
   ) {}
 
   /**
@@ -29,9 +45,42 @@ export class AclHelper {
     options?: AclOptions,
   ): T {
     assertBuilder(queryBuilder);
+    this.dataSources.add(dataSourceOf(queryBuilder));
     const scope = this.context.capture();
     const protection = Protection.create(this.executor, scope, permission, options);
     return scope.isSystem ? queryBuilder : addProtection(queryBuilder, protection);
+  }
+
+  /**
+   * A repository like the given one, protected for whoever is the user at each call. The given one
+   * stays as it is.
+   *
+   * @example
+   * await acl.repository(contacts).findBy({ source: 'call' });
+   */
+  repository<T extends Repository<ObjectLiteral>>(
+    repository: T,
+    permission?: string,
+    options?: AclOptions,
+  ): T {
+    if (!isEntityManager(repository?.manager) || !repository.target) {
+      throw new AccessRuleError('repository() takes a TypeORM repository.');
+    }
+    const source = this.guardSource(repository.manager, permission, options);
+    return bindRepository(repository, (manager) => ProtectedManager.of(manager, source));
+  }
+
+  /**
+   * An entity manager like the given one, in the same transaction if that is in one, protected
+   * for whoever is the user at each call.
+   *
+   * @example
+   * await dataSource.transaction((manager) => acl.manager(manager).save(contact));
+   */
+  manager(entityManager: EntityManager, permission?: string, options?: AclOptions): EntityManager {
+    if (!isEntityManager(entityManager))
+      throw new AccessRuleError('manager() takes a TypeORM EntityManager.');
+    return ProtectedManager.of(entityManager, this.guardSource(entityManager, permission, options));
   }
 
   /**
@@ -44,5 +93,39 @@ export class AclHelper {
   async prepare<T extends QueryBuilder<ObjectLiteral>>(queryBuilder: T): Promise<T> {
     await whenSettled(() => queryBuilder.getQuery());
     return queryBuilder;
+  }
+
+  /**
+   * Tells what the rules do to a builder, as data and as text. It neither runs nor changes it.
+   *
+   * @example
+   * console.log((await acl.explain(acl.apply(contacts.createQueryBuilder('contact')))).text);
+   */
+  explain(queryBuilder: QueryBuilder<ObjectLiteral>): Promise<QueryExplanation> {
+    return explainQuery(queryBuilder, this.registry);
+  }
+
+  private guardSource(
+    manager: EntityManager,
+    permission?: string,
+    given?: AclOptions,
+  ): GuardSource {
+    const { executor, context, dataSources } = this;
+    // Checks the arguments now. The app's getUser must not run yet: this may be during start-up.
+    const { options } = Protection.create(
+      executor,
+      context.run(undefined, () => context.capture()),
+      permission,
+      given,
+    );
+    dialectOf(dataSourceOf(manager));
+    dataSources.add(dataSourceOf(manager));
+    return (current) => {
+      dataSources.add(dataSourceOf(current));
+      const scope = context.capture();
+      return scope.isSystem
+        ? undefined
+        : guardWith(new Protection(executor, scope, permission, options));
+    };
   }
 }

@@ -4,11 +4,20 @@ import { dataSourceOf, kindOfBuilder } from '../internals/builder.js';
 import type { Protection } from '../protection/protection.js';
 import { type BuilderClass, withProtectedSql } from './base.mixin.js';
 import { findGuard, type Guard, setGuard } from './guard.js';
+import { withProtectedRelations } from './relation.mixin.js';
 import { withProtectedRuns } from './select.mixin.js';
+import { withCheckedWrites } from './write.mixin.js';
 
 type Mixin = (Base: BuilderClass<never>) => BuilderClass<object>;
 
-const MIXINS = new Map<string | undefined, Mixin>([['SelectQueryBuilder', withProtectedRuns]]);
+const MIXINS = new Map<string | undefined, Mixin>([
+  ['SelectQueryBuilder', withProtectedRuns],
+  ['InsertQueryBuilder', withCheckedWrites],
+  ['UpdateQueryBuilder', withCheckedWrites],
+  ['DeleteQueryBuilder', withCheckedWrites],
+  ['SoftDeleteQueryBuilder', withCheckedWrites],
+  ['RelationQueryBuilder', withProtectedRelations],
+]);
 
 const prototypes = new WeakMap<object, object>();
 

@@ -38,8 +38,8 @@ export function whileEnclosedBy<T>(guard: Guard, work: () => T): T {
 }
 
 /** Whether the builder's text is going into a query that will protect it just the same. */
-export function isLeftToOuterQuery({ protections, isFragment }: Guard): boolean {
-  if (isFragment) return true;
+export function isLeftToOuterQuery({ protections, isFragment, session }: Guard): boolean {
+  if (isFragment || session) return true;
   const outer = enclosing?.protections;
   return !!outer && protections.every((inner) => outer.some((other) => other.isSameAs(inner)));
 }

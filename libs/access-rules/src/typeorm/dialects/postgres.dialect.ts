@@ -1,16 +1,17 @@
 import type { Dialect } from './dialect.js';
 
+// No cast is written `::type`, in which TypeORM would replace a caller's parameter of that name.
 export const postgres: Dialect = {
   syntax: 'postgres',
 
   inList: (operand, values, not, bind) => `${operand} ${not ? '<> ALL' : '= ANY'}(${bind(values)})`,
-  contains: (haystack, needle) => `strpos(${haystack}::text, ${needle}::text) > 0`,
+  contains: (haystack, needle) => `strpos(CAST(${haystack} AS text), CAST(${needle} AS text)) > 0`,
   jsonHasAny: (operand, values, bind) =>
-    `${operand}::jsonb @> ANY(${bind(values.map((value) => JSON.stringify([value])))}::jsonb[])`,
+    `CAST(${operand} AS jsonb) @> ANY(CAST(${bind(values.map((value) => JSON.stringify([value])))} AS jsonb[]))`,
   concat: (parts) => `(${parts.join(' || ')})`,
   bigInteger: (digits) => digits,
 
-  keyText: ({ sql }) => `${sql}::text`,
+  keyText: ({ sql }) => `CAST(${sql} AS text)`,
   keysIn(table, columns, keys, bind) {
     if (columns.length === 1) return `${columns[0]!.sql} = ANY(${bind(keys.flat())})`;
     const rows = keys.map((key) =>
@@ -19,7 +20,7 @@ export const postgres: Dialect = {
     return (
       `(${columns.map(({ sql }) => sql).join(', ')}) IN ` +
       `(SELECT ${columns.map(({ name }) => name).join(', ')} ` +
-      `FROM json_populate_recordset(NULL::${table}, ${bind(JSON.stringify(rows))}))`
+      `FROM json_populate_recordset(CAST(NULL AS ${table}), ${bind(JSON.stringify(rows))}))`
     );
   },
   // The weaker lock that an UPDATE itself takes, which lets others add rows that point at these.

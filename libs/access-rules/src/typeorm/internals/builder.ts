@@ -17,7 +17,12 @@ export interface OpenBuilder {
   clone(): this;
   createQueryBuilder(queryRunner?: QueryRunner): this;
   obtainQueryRunner(): QueryRunner;
+  replacePropertyNamesForTheWholeQuery(sql: string): string;
+  createCteExpression(): string;
   createWhereExpression(): string;
+  createOrderByExpression?(): string;
+  createLimitExpression?(): string;
+  getInsertedColumns?(): EntityMetadata['columns'];
 }
 
 export interface LoadedEntities {
@@ -46,6 +51,10 @@ export interface OpenRelationBuilder extends OpenBuilder {
 /** The name of TypeORM's class that a builder is or extends, such as `SelectQueryBuilder`. */
 export function kindOfBuilder(builder: unknown): string | undefined {
   return (builder as { '@instanceof'?: symbol } | undefined)?.['@instanceof']?.description;
+}
+
+export function isEntityManager(value: unknown): boolean {
+  return kindOfBuilder(value)?.endsWith('EntityManager') ?? false;
 }
 
 /** The data source of a builder or manager. TypeORM 0.3 knows it only as `connection`. */

@@ -1,0 +1,65 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import { dialectOf } from '../../dialects/dialect-of.js';
+import { vouchFor } from '../../watch/vouching.js';
+import { Gate } from './gate.js';
+import { inTurn } from './turns.js';
+
+/** The query runner of one protected write: the caller's, or one taken for the occasion. */
+export class Connection {
+  private constructor(
+    readonly runner: QueryRunner,
+    private readonly gate: Gate | undefined,
+  ) {}
+
+  /**
+   * Runs `prepare`, which asks the rules, and then `work`. Rules may query the database, so they
+   * are asked before a connection is taken. On the caller's runner the write first takes its
+   * place in line, so that the caller's commit or rollback cannot overtake it.
+   */
+  static async use<T>(
+    dataSource: DataSource,
+    given: QueryRunner | undefined,
+    prepare: () => Promise<unknown>,
+    work: (connection: Connection) => Promise<T>,
+  ): Promise<T> {
+    if (given) {
+      const gate = Gate.of(given);
+      return gate.enter(true, async () => {
+        await prepare();
+        return vouchFor(() => work(new Connection(given, gate)));
+      });
+    }
+    await prepare();
+    const runner = dataSource.createQueryRunner();
+    const gate = dialectOf(dataSource).sharesConnection ? Gate.of(runner) : undefined;
+    const run = async (): Promise<T> => {
+      try {
+        return await vouchFor(() => work(new Connection(runner, gate)));
+      } finally {
+        await runner.release();
+      }
+    };
+    return gate ? gate.enter(false, run) : run();
+  }
+
+  /** All or nothing: a transaction, or a savepoint in one that is open. */
+  async transact<T>(work: () => Promise<T>): Promise<T> {
+    const { runner, gate } = this;
+    if (gate) gate.unverified++;
+    try {
+      await runner.startTransaction();
+      try {
+        // The turn ends only when every statement that `work` started has, also after a failure.
+        const result = await inTurn(runner, work);
+        await runner.commitTransaction();
+        return result;
+      } catch (error) {
+        // If the connection is gone the server has rolled back, and the first error says why.
+        await runner.rollbackTransaction().catch(() => undefined);
+        throw error;
+      }
+    } finally {
+      if (gate) gate.unverified--;
+    }
+  }
+}

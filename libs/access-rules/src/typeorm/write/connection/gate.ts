@@ -1,0 +1,162 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { DataSource, QueryRunner } from 'typeorm';
+import type { AccessContext } from '../../../context/access-context.js';
+import type { Task } from '../../../context/scope.js';
+import { dialectOf, isSupported } from '../../dialects/dialect-of.js';
+import { holdsTurn, inTurn, isBusy, markShared, patiently } from './turns.js';
+
+/** One call of `transaction()`, and all that its callback starts. */
+interface Flow {
+  readonly isProtected: boolean;
+  readonly outer?: Flow;
+}
+
+/** A transaction of the app's that is open on a shared connection. */
+interface OpenTransaction {
+  readonly flow?: Flow;
+  readonly origin?: Task;
+  readonly ended: Promise<void>;
+  end(): void;
+}
+
+type Method = (...args: never[]) => Promise<unknown>;
+
+const flows = new AsyncLocalStorage<Flow>();
+const gates = new WeakMap<QueryRunner, Gate>();
+const guardedSources = new WeakSet<object>();
+
+/**
+ * Keeps other work off a query runner while a checked write is under way on it, since the write's
+ * rollback would undo that work, and that work's commit or rollback would cut the write in two.
+ * It replaces methods of the one runner object. SQLite's is shared by every request, so there a
+ * protected write also waits for another request's transaction instead of joining it.
+ */
+export class Gate {
+  /** How many checked writes have changes that are not yet verified. */
+  unverified = 0;
+  private context?: AccessContext;
+  private transaction?: OpenTransaction;
+
+  static of(runner: QueryRunner): Gate {
+    let gate = gates.get(runner);
+    if (!gate) gates.set(runner, (gate = new Gate(runner)));
+    return gate;
+  }
+
+  /** Sets the gate of a shared connection up early, to know whose transaction is whose. */
+  static watch(dataSource: DataSource, context: AccessContext): void {
+    if (guardedSources.has(dataSource.entityMetadatas) || !dataSource.isInitialized) return;
+    guardedSources.add(dataSource.entityMetadatas);
+    if (!isSupported(dataSource) || !dialectOf(dataSource).sharesConnection) return;
+
+    const runner = dataSource.createQueryRunner();
+    markShared(runner);
+    Gate.of(runner).context = context;
+    const { manager } = dataSource;
+    const transaction: Method = manager.transaction.bind(manager);
+    const inFlow: Method = (...args) => asTransaction(false, () => transaction(...args));
+    Object.assign(manager, { transaction: inFlow });
+  }
+
+  private constructor(private readonly runner: QueryRunner) {
+    const query = runner.query.bind(runner) as (
+      sql: string,
+      ...rest: unknown[]
+    ) => Promise<unknown>;
+    const gatedQuery = (sql: string, ...rest: unknown[]): Promise<unknown> => {
+      const isRead = (): boolean => /^[\s(]*SELECT\b/i.test(sql);
+      if (this.excludesCaller() && !isRead()) return this.enter(false, () => query(sql, ...rest));
+      const mayPass = !isBusy(runner) || (this.unverified === 0 && isRead());
+      return mayPass ? query(sql, ...rest) : inTurn(runner, () => query(sql, ...rest));
+    };
+    const start: Method = runner.startTransaction.bind(runner);
+    const gatedStart: Method = (...args) => {
+      const isTheApps = !holdsTurn(runner);
+      return this.enter(false, async () => {
+        await start(...args);
+        if (isTheApps && this.context) this.transaction ??= this.opened();
+      });
+    };
+    Object.assign(runner, {
+      query: gatedQuery,
+      startTransaction: gatedStart,
+      commitTransaction: this.ending(runner.commitTransaction.bind(runner)),
+      rollbackTransaction: this.ending(runner.rollbackTransaction.bind(runner)),
+    });
+
+    // TypeORM starts no transaction for a `save` that finds one open, so it must not see ours.
+    let isActive = runner.isTransactionActive;
+    Object.defineProperty(runner, 'isTransactionActive', {
+      configurable: true,
+      enumerable: true,
+      get: () => isActive && !this.hidesTransaction(),
+      set: (value: boolean) => (isActive = value),
+    });
+  }
+
+  /** Runs `work` in its turn, and outside any transaction that is known to be another's. */
+  async enter<T>(hasRunnerAtHand: boolean, work: () => Promise<T>): Promise<T> {
+    for (;;) {
+      const isInside = holdsTurn(this.runner);
+      const isBarred = (): boolean => !isInside && this.isAnothers(hasRunnerAtHand);
+      if (isBarred()) {
+        await patiently(this.transaction!.ended);
+        continue;
+      }
+      const outcome = await inTurn(this.runner, async () =>
+        isBarred() ? undefined : { result: await work() },
+      );
+      if (outcome) return outcome.result;
+    }
+  }
+
+  private ending(end: () => Promise<void>): () => Promise<void> {
+    return () =>
+      inTurn(this.runner, async () => {
+        try {
+          await end();
+        } finally {
+          if (!this.runner.isTransactionActive) {
+            this.transaction?.end();
+            this.transaction = undefined;
+          }
+        }
+      });
+  }
+
+  private opened(): OpenTransaction {
+    let end!: () => void;
+    const ended = new Promise<void>((resolve) => (end = resolve));
+    return { flow: flows.getStore(), origin: this.context?.scope?.origin, ended, end };
+  }
+
+  private isAnothers(hasRunnerAtHand: boolean): boolean {
+    const { transaction } = this;
+    if (!transaction) return false;
+    if (transaction.flow) {
+      let flow = flows.getStore();
+      while (flow && flow !== transaction.flow) flow = flow.outer;
+      if (flow) return false;
+      if (!hasRunnerAtHand) return true;
+    }
+    const origin = this.context?.scope?.origin;
+    return !!origin && !!transaction.origin && origin !== transaction.origin;
+  }
+
+  /** A protected manager's transaction keeps out unprotected writes too. */
+  private excludesCaller(): boolean {
+    return (
+      !!this.transaction?.flow?.isProtected && !holdsTurn(this.runner) && this.isAnothers(false)
+    );
+  }
+
+  private hidesTransaction(): boolean {
+    if (!this.context || holdsTurn(this.runner)) return false;
+    return this.transaction ? this.excludesCaller() : this.unverified > 0;
+  }
+}
+
+/** Runs a call of `transaction()` so that the gate knows what belongs to it. */
+export function asTransaction<T>(isProtected: boolean, work: () => T): T {
+  return flows.run({ isProtected, outer: flows.getStore() }, work);
+}

@@ -1,0 +1,78 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+
+const MAX_WAIT_SECONDS = 30;
+
+/** A queue for one connection. Whoever holds a turn has a queue of their own for nested work. */
+class Queue {
+  isOpen = true;
+  waiting = 0;
+  last: Promise<void> = Promise.resolve();
+
+  constructor(
+    readonly connection: object,
+    readonly outer?: Queue,
+  ) {}
+}
+
+const held = new AsyncLocalStorage<Queue>();
+const roots = new WeakMap<object, Queue>();
+
+function heldQueue(connection: object): Queue | undefined {
+  let queue = held.getStore();
+  while (queue && (queue.connection !== connection || !queue.isOpen)) queue = queue.outer;
+  return queue;
+}
+
+function queueFor(connection: object): Queue {
+  let queue = heldQueue(connection) ?? roots.get(connection);
+  if (!queue) roots.set(connection, (queue = new Queue(connection)));
+  return queue;
+}
+
+export function holdsTurn(connection: object): boolean {
+  return heldQueue(connection) !== undefined;
+}
+
+/** Whether work started here would have to wait. */
+export function isBusy(connection: object): boolean {
+  return queueFor(connection).waiting > 0;
+}
+
+/** Runs `work` when all that came before it on the connection is done; at once if nothing did. */
+export async function inTurn<T>(connection: object, work: () => Promise<T>): Promise<T> {
+  const queue = queueFor(connection);
+  const before = queue.last;
+  let release!: () => void;
+  const done = new Promise<void>((resolve) => (release = resolve));
+  queue.last = before.then(() => done);
+  const own = new Queue(connection, held.getStore());
+  try {
+    if (queue.waiting++ > 0) await (shared.has(connection) ? patiently(before) : before);
+    return await held.run(own, work);
+  } finally {
+    // Nested work that nobody waited for still belongs to this turn.
+    while (own.waiting > 0) await own.last;
+    own.isOpen = false;
+    queue.waiting--;
+    release();
+  }
+}
+
+const shared = new WeakSet<object>();
+
+/** Marks a connection on which unrelated requests wait for each other, so never without end. */
+export function markShared(connection: object): void {
+  shared.add(connection);
+}
+
+export async function patiently(event: Promise<unknown>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const timeout = new Promise((_resolve, reject) => {
+    const message =
+      `Waited ${MAX_WAIT_SECONDS} seconds for SQLite's one connection, which a transaction holds. ` +
+      "Inside a transaction, write through that transaction's manager.";
+    timer = setTimeout(() => reject(new AccessRuleError(message)), MAX_WAIT_SECONDS * 1000);
+  });
+  await Promise.race([event, timeout]).finally(() => clearTimeout(timer));
+}
