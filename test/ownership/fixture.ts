@@ -36,6 +36,7 @@ export class User {
 @Entity()
 export class Contact {
   @PrimaryColumn() id!: number;
+  @Column({ default: '' }) title!: string;
   @ManyToOne(() => User, (user) => user.contacts) owner!: User | null;
   @ManyToOne(() => User) reviewer!: User | null;
   @ManyToOne(() => Organization) organization!: Organization | null;
