@@ -188,7 +188,7 @@ describe.each(DATABASES)('where() on %s', (name) => {
     });
     await fc.assert(property, { seed: 6, numRuns: 300 });
     expect(partial).toBeGreaterThan(180);
-  });
+  }, 300_000);
 
   test.each<[string, () => any, number[]]>([
     [

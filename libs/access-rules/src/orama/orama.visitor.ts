@@ -70,7 +70,8 @@ export class OramaVisitor extends SearchVisitor<OramaFilter> {
   private hasNumber(field: string, test: (number: number) => boolean): OramaFilter {
     const { fields, idField } = this.target;
     const [path, idPath] = [field.split('.'), idField.split('.')];
-    const documents = this.index.documentsStore.getAll(this.index.data.docs);
+    const { documentsStore, data } = this.index;
+    const documents = documentsStore.getAll(data.docs) as Record<string, unknown>;
     const ids = new Map<number, unknown>();
     for (const internalId in documents) {
       const value = valueAt(documents[internalId], path);
