@@ -3,7 +3,7 @@
 const unitsOf = (person: string): string =>
   `SELECT "unitId" FROM membership WHERE "personId" = ${person}`;
 
-export function unitsBelow(me: string): string {
+function unitsBelow(me: string): string {
   return (
     `WITH RECURSIVE below(id) AS (${unitsOf(me)} UNION ` +
     'SELECT unit.id FROM unit JOIN below ON unit."parentId" = below.id) SELECT id FROM below'
