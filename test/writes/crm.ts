@@ -125,7 +125,7 @@ function rules(isAsync: boolean) {
   ];
 }
 
-export const ME = { id: 1 };
+const ME = { id: 1 };
 export const MANAGER = { id: 1, assigns: [1, 2] };
 
 export const contact = (id: number, ownerId: number, more: object = {}) => ({

@@ -225,8 +225,9 @@ for (const target of SERVER_DATABASES) {
       async (after) => {
         let writes = 0;
         const subscriber = {
-          async afterQuery({ query, queryRunner }: any) {
-            if (!query.startsWith('UPDATE') || ++writes !== after) return;
+          async beforeQuery({ query, queryRunner }: any) {
+            if (writes !== after) return void (writes += +query.startsWith('UPDATE'));
+            writes = NaN;
             const connection = await queryRunner.connect();
             await crm.dataSource.query(
               target === 'postgres'

@@ -15,7 +15,7 @@ type Method = (this: ProtectedManager, ...args: unknown[]) => unknown;
 const PLAIN = EntityManager.prototype as unknown as Record<string, Method>;
 
 /** Methods that reach the database only through the methods overridden below, or not at all. */
-export const INHERITED: ReadonlySet<string> = new Set(
+const INHERITED: ReadonlySet<string> = new Set(
   `constructor connection hasId getId merge getRepository getTreeRepository release sql
    exists existsBy count countBy sum average minimum maximum callAggregateFun
    find findBy findAndCount findAndCountBy findByIds findOne findOneBy findOneById findOneOrFail
