@@ -42,7 +42,7 @@ async function measureBuilds(database: Database, options: Options, into: Results
     }
   }
   if (!options.scenarios.includes('heap')) return;
-  for (const point of heap(database, protect, options.heapBuilds)) {
+  for await (const point of heap(database, protect, options.heapBuilds)) {
     into.heap.push(point);
     progress(`  ${formatCount(point.builds)} builds: ${formatCount(point.bytes)} bytes of heap`);
   }

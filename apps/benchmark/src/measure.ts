@@ -11,8 +11,9 @@ export interface Ratio {
   readonly high: number;
 }
 
-const TURN_MS = 4;
-const MIN_ROUNDS = 7;
+/** Long enough for a round to hold its share of garbage collection. */
+const TURN_MS = 10;
+const MIN_ROUNDS = 5;
 
 /** Lets the contenders take short turns, in changing order, so that noise hits all alike. */
 export async function race(
@@ -23,7 +24,7 @@ export async function race(
   const warmUp = await rounds(entries, 1, seconds / 4, 1);
   const fastest = Math.min(...Object.values(warmUp).map(median));
   const slowest = Math.max(...Object.values(warmUp).map(median));
-  const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 20));
+  const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));
   return rounds(entries, batch, seconds, MIN_ROUNDS);
 }
 
@@ -34,7 +35,7 @@ export async function fastestOf(
 ): Promise<string> {
   const entries = Object.entries(forms);
   if (entries.length === 1) return entries[0]![0];
-  const samples = await rounds(entries, 1, seconds, 2);
+  const samples = await rounds(entries, 1, seconds, 1);
   return Object.keys(samples).sort((a, b) => median(samples[a]!) - median(samples[b]!))[0]!;
 }
 
@@ -47,16 +48,20 @@ async function rounds(
   const samples: Samples = Object.fromEntries(entries.map(([name]) => [name, []]));
   const end = performance.now() + seconds * 1000;
   for (let round = 0; round < atLeast || performance.now() < end; round++) {
-    // Who comes later finds the rows in the caches, so each order of the contenders gets its turn.
-    const shift = (round >> 1) % entries.length;
+    const shift = round % entries.length;
     const order = [...entries.slice(shift), ...entries.slice(0, shift)];
-    for (const [name, operation] of round % 2 ? order.reverse() : order) {
-      const start = performance.now();
-      for (let step = round * batch; step < (round + 1) * batch; step++) {
-        const running = operation(step);
-        if (running instanceof Promise) await running;
+    // Who comes later finds the rows in the caches, so a round goes there and back.
+    for (const [half, turns] of [order, order.toReversed()].entries()) {
+      const first = (2 * round + half) * batch;
+      for (const [name, operation] of turns) {
+        const start = performance.now();
+        for (let step = first; step < first + batch; step++) {
+          const running = operation(step);
+          if (running instanceof Promise) await running;
+        }
+        const times = samples[name]!;
+        times[round] = (times[round] ?? 0) + (performance.now() - start) / (2 * batch);
       }
-      samples[name]!.push((performance.now() - start) / batch);
     }
   }
   return samples;

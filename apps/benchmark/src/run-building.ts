@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { AccessDenied, AccessRule, type Criteria } from 'nestjs-access-rules';
 import type { Type } from '@nestjs/common';
 import { type Protect, startApp } from './app.js';
@@ -63,17 +64,19 @@ export async function* scaling(
 }
 
 /** The live heap after each tenth of `builds` protected builds, which go round the reads. */
-export function* heap(
+export async function* heap(
   database: Database,
   protect: Protect,
   builds: number,
-): Generator<Results['heap'][number]> {
+): AsyncGenerator<Results['heap'][number]> {
   const { manager } = database.dataSource;
   const reads = readsOf(database);
   for (let done = 1; done <= builds; done++) {
     const { plain } = reads[done % reads.length]!;
     const user = userOf(Math.floor(done / reads.length) % HEAP_USERS);
     protect(user, plain(manager, done), build);
+    // Lets Ctrl-C through.
+    if (done % 10_000 === 0) await setImmediate();
     if (done % (builds / 10) === 0) yield { builds: done, bytes: liveHeap() };
   }
 }
