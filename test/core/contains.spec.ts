@@ -47,6 +47,8 @@ describe.each(DATABASES)('CONTAINS on %s', (name) => {
     } as never,
   });
   const db = useDatabase(name, [Sample], async ({ manager }) => {
+    // TypeORM 0.3 gives an enum array on SQLite a check that only a single member passes.
+    if (name === 'sqlite') await manager.query('PRAGMA ignore_check_constraints = ON');
     for (const [n, text] of TEXTS.entries()) {
       await manager.insert(Sample, {
         ...{ n, text, part: n < 9 ? 'all' : null, key: n ? null : KEY },
