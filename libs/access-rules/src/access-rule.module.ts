@@ -40,6 +40,7 @@ class ProtectedRepositoriesModule {}
 /** Finds the app's rules and provides `AclHelper` to every module. */
 @Module({})
 export class AccessRuleModule implements NestModule {
+  /** @internal */
   constructor(
     private readonly binder: RequestBinder,
     private readonly adapterHost: HttpAdapterHost,

@@ -11,6 +11,7 @@ import { type Scope, Task, type UserSource } from './scope.js';
 export class AccessContext {
   private readonly storage = new AsyncLocalStorage<Scope>();
 
+  /** @internal */
   constructor(
     @Optional() @Inject(ACCESS_RULE_OPTIONS) private readonly options?: AccessRuleModuleOptions,
   ) {}

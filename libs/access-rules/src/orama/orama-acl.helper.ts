@@ -10,6 +10,7 @@ import { assertPinsAreVisible } from './pins.js';
 /** Applies the access rules to searches of an Orama index. */
 @Injectable()
 export class OramaAclHelper {
+  /** @internal */
   constructor(private readonly resolver: SearchResolver) {}
 
   /**

@@ -18,6 +18,7 @@ export type RuleObserver = (ruleName: string, skippedBy: string | undefined) => 
 /** Runs the rules that match a criteria. Use it to protect a kind of query of your own. */
 @Injectable()
 export class AccessRuleExecutor {
+  /** @internal */
   constructor(
     private readonly registry: RuleRegistry,
     private readonly context: AccessContext,

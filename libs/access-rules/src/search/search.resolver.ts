@@ -29,6 +29,7 @@ class SearchDecisions extends Decisions {
 /** Turns the rules into a condition that any search engine can decide. */
 @Injectable()
 export class SearchResolver {
+  /** @internal */
   constructor(
     private readonly executor: AccessRuleExecutor,
     private readonly context: AccessContext,

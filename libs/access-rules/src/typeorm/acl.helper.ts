@@ -24,6 +24,7 @@ import { bindRepository } from './repository/protected-repository.js';
 /** Applies the access rules to TypeORM's builders, repositories and managers. */
 @Injectable()
 export class AclHelper {
+  /** @internal */
   constructor(
     private readonly executor: AccessRuleExecutor,
     private readonly context: AccessContext,

@@ -1,10 +1,11 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import type { OpenBuilder } from '../internals/builder.js';
+import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
 import { PendingRules } from '../protection/pending-rules.js';
 import { remember } from '../walker/placeholders.js';
 import { stamped } from '../watch/vouching.js';
 import { findGuard, guardOf, setGuard } from './guard.js';
+import { withColumnNames } from './property-names.js';
 import {
   isLeftToOuterQuery,
   type ProtectedBuilder,
@@ -61,6 +62,11 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
     override getSql(): string {
       if (guardOf(this).isFragment) return super.getQueryAndParameters()[0];
       return this.getQueryAndParameters()[0];
+    }
+
+    override replacePropertyNamesForTheWholeQuery(text: string): string {
+      const replace = (): string => super.replacePropertyNamesForTheWholeQuery(text);
+      return withColumnNames(text, this.expressionMap, dataSourceOf(this), replace);
     }
 
     unprotectedQuery(): string {

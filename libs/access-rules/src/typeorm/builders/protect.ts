@@ -3,6 +3,7 @@ import { dialectOf } from '../dialects/dialect-of.js';
 import { dataSourceOf, kindOfBuilder } from '../internals/builder.js';
 import type { Protection } from '../protection/protection.js';
 import { type BuilderClass, withProtectedSql } from './base.mixin.js';
+import { withRememberedColumns } from './column-lists.mixin.js';
 import { findGuard, type Guard, setGuard } from './guard.js';
 import { withProtectedRelations } from './relation.mixin.js';
 import { withProtectedRuns } from './select.mixin.js';
@@ -11,7 +12,7 @@ import { withCheckedWrites } from './write.mixin.js';
 type Mixin = (Base: BuilderClass<never>) => BuilderClass<object>;
 
 const MIXINS = new Map<string | undefined, Mixin>([
-  ['SelectQueryBuilder', withProtectedRuns],
+  ['SelectQueryBuilder', (Base) => withProtectedRuns(withRememberedColumns(Base))],
   ['InsertQueryBuilder', withCheckedWrites],
   ['UpdateQueryBuilder', withCheckedWrites],
   ['DeleteQueryBuilder', withCheckedWrites],
@@ -52,15 +53,16 @@ export function assertBuilder(builder: unknown): asserts builder is object {
  * with `this.constructor`, so they are of that subclass too. No shared prototype changes.
  */
 function protect<T extends object>(builder: T, guard: Guard): T {
+  let prototype: object | undefined;
   if (!findGuard(builder)) {
     const original = Object.getPrototypeOf(builder) as object;
-    let prototype = prototypes.get(original);
+    prototype = prototypes.get(original);
     if (!prototype) prototypes.set(original, (prototype = subclass(builder)));
     dialectOf(dataSourceOf(builder));
-    Object.setPrototypeOf(builder, prototype);
   }
+  // In this order: V8 gives an object a shape of its own if it gains a property after the move.
   setGuard(builder, guard);
-  return builder;
+  return prototype ? (Object.setPrototypeOf(builder, prototype) as T) : builder;
 }
 
 function subclass(builder: object): object {

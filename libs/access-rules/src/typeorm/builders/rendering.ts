@@ -67,7 +67,9 @@ export function renderProtected(
       restore?.();
     }
     const given = builder.unprotectedParameters();
-    const { sql, parameters } = new AccessRuleWalker(catalog, protections).walk(text, {
+    const isAlone = protections.length === 1 && !options?.isHandedOut;
+    const named = isAlone ? protections : protections.map((one) => one.withLastingNames());
+    const { sql, parameters } = new AccessRuleWalker(catalog, named).walk(text, {
       parameters: given,
       map,
       followUp,

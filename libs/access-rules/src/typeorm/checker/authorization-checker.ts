@@ -34,6 +34,7 @@ export interface CheckOptions {
 /** Answers for single objects what the rules answer for lists. */
 @Injectable()
 export class AuthorizationChecker {
+  /** @internal */
   constructor(
     private readonly executor: AccessRuleExecutor,
     private readonly context: AccessContext,

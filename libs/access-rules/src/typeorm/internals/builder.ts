@@ -3,6 +3,7 @@ import { DriverUtils } from 'typeorm/driver/DriverUtils.js';
 
 export type AnyBuilder = QueryBuilder<ObjectLiteral>;
 export type ExpressionMap = AnyBuilder['expressionMap'];
+export type Selection = ExpressionMap['selects'][number];
 export type JoinAttribute = ExpressionMap['joinAttributes'][number];
 
 /** The members of a builder, public or not, that this library calls or overrides. */
@@ -32,6 +33,8 @@ export interface LoadedEntities {
 
 export interface OpenSelectBuilder extends OpenBuilder {
   readonly findOptions: { loadRelationIds?: unknown; relations?: unknown };
+  escape(name: string): string;
+  buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[];
   subQuery(): this;
   stream(): Promise<unknown>;
   loadRawResults(queryRunner: QueryRunner): Promise<unknown[]>;

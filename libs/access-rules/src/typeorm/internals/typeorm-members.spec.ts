@@ -61,6 +61,22 @@ test('plain builders and loaders are made only where the library expects them', 
   ]);
 });
 
+test('what the library remembers depends on nothing but what it is remembered by', () => {
+  const inputs = (type: any, method: string) =>
+    [...new Set(String(type.prototype[method]).match(/(?<=expressionMap\s*\.)\w+/g))].sort();
+  expect(inputs(QueryBuilder, 'replacePropertyNamesForTheWholeQuery')).toEqual([
+    'aliasNamePrefixingEnabled',
+    'aliases',
+  ]);
+  expect(inputs(SelectQueryBuilder, 'buildEscapedEntityColumnSelects')).toEqual([
+    'queryEntity',
+    'selects',
+  ]);
+  expect(methodsWith(SelectQueryBuilder, /this\.buildEscapedEntityColumnSelects/)).toEqual([
+    'createSelectExpression',
+  ]);
+});
+
 test.each<[string, any, string]>([
   [
     'QueryBuilder',

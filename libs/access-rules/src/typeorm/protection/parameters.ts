@@ -1,27 +1,52 @@
 import type { Bind } from '../dialects/dialect.js';
 import { NONCE } from '../scanner/marks.js';
 
-export const PARAMETER_PREFIX = `acl${NONCE.slice(0, 6)}_`;
+/** Gives the next parameter name. No caller's name is like it. */
+export type Namer = () => string;
+
+const STEM = `acl${NONCE.slice(0, 6)}`;
+
+export const PARAMETER_PREFIX = `${STEM}_`;
 
 let issued = 0;
 
 /**
- * Bound values under names that are never used twice. TypeORM keeps the last value of a name
- * without a word, and one protected query's SQL may be embedded in another's.
+ * Names that are never used twice, for SQL that may meet other protected SQL in one statement:
+ * TypeORM keeps the last value of a name without a word.
  */
+export const lastingName: Namer = () => PARAMETER_PREFIX + (issued++).toString(36);
+
+/** Names that count from 0. They recur, which makes them far cheaper as the keys of an object. */
+function series(letter: string): () => Namer {
+  const common = Array.from({ length: 64 }, (_, index) => `${STEM}${letter}${index}`);
+  return () => {
+    let next = 0;
+    return () => common[next++] ?? `${STEM}${letter}${next}`;
+  };
+}
+
+/** For the conditions of one protection, in SQL that goes straight to the driver. */
+export const ruleNames = series('r');
+
+const ownNames = series('s');
+
+/** Bound values. By default, those that the library adds to one statement of its own. */
 export class Parameters {
-  readonly names: string[] = [];
-  readonly values: unknown[] = [];
+  private readonly names: string[] = [];
+  private readonly values: unknown[] = [];
+
+  constructor(private readonly nextName: Namer = ownNames()) {}
 
   readonly bind: Bind = (value) => {
-    const name = PARAMETER_PREFIX + (issued++).toString(36);
+    const name = this.nextName();
     this.names.push(name);
     this.values.push(value);
     return `:${name}`;
   };
 
   copyTo(target: Record<string, unknown>): Record<string, unknown> {
-    this.names.forEach((name, index) => (target[name] = this.values[index]));
+    const { names, values } = this;
+    for (let index = 0; index < names.length; index++) target[names[index]!] = values[index];
     return target;
   }
 }

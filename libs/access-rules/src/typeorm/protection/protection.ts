@@ -7,7 +7,7 @@ import type { Catalog } from '../sql/catalog.js';
 import { type LookupOptions, Lookups } from '../sql/lookups.js';
 import { ConditionCompiler } from './condition-compiler.js';
 import { Decisions } from './decisions.js';
-import { Parameters } from './parameters.js';
+import { lastingName, type Namer, Parameters, ruleNames } from './parameters.js';
 import { isSameQuestion, type Subject } from './subject.js';
 
 /** SQL that holds for the rows a user may have, with the values that it binds. */
@@ -28,6 +28,7 @@ export class Protection {
   isSpent = false;
 
   private readonly compiled = new Map<string, Compiled[]>();
+  private twin?: Protection;
 
   constructor(
     readonly executor: AccessRuleExecutor,
@@ -35,6 +36,7 @@ export class Protection {
     readonly permission: string | undefined,
     readonly options: AclOptions | undefined,
     readonly decisions: Decisions = new Decisions(executor, scope, options),
+    private readonly nextName: Namer = ruleNames(),
   ) {}
 
   /** Checks a caller's arguments, and copies the options so that later changes have no effect. */
@@ -77,6 +79,19 @@ export class Protection {
     return new Protection(this.executor, this.scope, this.permission, this.options);
   }
 
+  /** The same decisions, for SQL whose parameters may meet those of another protection. */
+  withLastingNames(): Protection {
+    const { executor, scope, permission, options, decisions } = this;
+    return (this.twin ??= new Protection(
+      executor,
+      scope,
+      permission,
+      options,
+      decisions,
+      lastingName,
+    ));
+  }
+
   isSameAs(other: Protection): boolean {
     const [mine, theirs] = [this.options ?? {}, other.options ?? {}];
     return (
@@ -109,7 +124,7 @@ export class Protection {
     subject: Subject,
     qualifier: string,
     options?: LookupOptions,
-    parameters: Parameters = new Parameters(),
+    parameters: Parameters = new Parameters(this.nextName),
   ): Compiled {
     const lookups = new Lookups(catalog, parameters.bind, qualifier, options);
     const sql = new ConditionCompiler(this.decisions, lookups).compile(subject, qualifier);
