@@ -5,6 +5,9 @@ import { Dice } from './dice.js';
 import { MODEL, NUMBERS, TABLES } from './model.js';
 import { SqlWriter } from './sql-writer.js';
 
+// Under the query strategy TypeORM 0.3 cannot load a to-one relation of an entity to itself.
+const LOADS_SELF = process.env.TYPEORM !== '0.3';
+
 type Builder = SelectQueryBuilder<any>;
 
 /** Runs the query that the numbers stand for. The same numbers give the same query on any kit. */
@@ -18,6 +21,7 @@ export function runQuery(numbers: number[], kit: Kit, database: DatabaseName): P
     () => writer.built(),
     () => writer.found(),
     () => writer.typed(),
+    () => writer.followed(),
   );
 }
 
@@ -32,6 +36,22 @@ class QueryWriter {
 
   typed(): Promise<unknown> {
     return this.kit.sql(this.sql.query(2));
+  }
+
+  /** One many-to-many or lazy relation, whose faults the larger shapes seldom bring to light. */
+  async followed(): Promise<unknown> {
+    const { dice, kit } = this;
+    const relations = TABLES.flatMap((table) =>
+      Object.entries(MODEL[table].links).map(([name, link]) => ({ table, name, ...link })),
+    );
+    const { table, name, isLazy } = dice.pick(
+      relations.filter(({ junction, isLazy }) => junction || isLazy),
+    );
+    const builder = kit.from(MODEL[table].entity, 'e');
+    if (!isLazy) return builder.leftJoinAndSelect(`e.${name}`, 'target').getRawMany();
+    const entities = await builder.getMany();
+    for (const entity of entities) await entity[name];
+    return entities;
   }
 
   /** A query builder with joins and subqueries, protected before or after they are added. */
@@ -106,7 +126,9 @@ class QueryWriter {
   }
 
   private relations(table: string, depth: number): object {
-    const chosen = Object.entries(MODEL[table].links).filter(() => this.dice.oneIn(2));
+    const chosen = Object.entries(MODEL[table].links).filter(
+      ([, { to }]) => this.dice.oneIn(2) && (LOADS_SELF || to !== table),
+    );
     return Object.fromEntries(
       chosen.map(([name, { to }]) => [
         name,

@@ -2,13 +2,15 @@ import { DATABASES, SERVER_DATABASES } from '../support/databases.js';
 import { Company, Person, Post, Profile, Project, Tag, Task } from './support/entities.js';
 import { ids, ownRows, useTwins } from './support/twins.js';
 
+// Under the query strategy TypeORM 0.3 cannot load a to-one relation of an entity to itself.
+const LOADS_SELF = process.env.TYPEORM !== '0.3';
 const STRATEGIES = ['join', 'query'] as const;
 
 describe.each(DATABASES)('follow-up loads on %s', (name) => {
   const twins = useTwins(name);
 
   describe.each([
-    [Person, { company: true, mentor: true, profile: true, posts: true }],
+    [Person, { company: true, ...(LOADS_SELF && { mentor: true }), profile: true, posts: true }],
     [Post, { tags: true, readers: { company: true } }],
     [Tag, { posts: { author: { company: { people: true } } } }],
     [Profile, { person: { company: true } }],
