@@ -204,6 +204,18 @@ describe.each(DATABASES)('entities as people have them, on %s', (name) => {
         acl.repository(dataSource.getRepository(Letter)).find({ relations: { owner: true } }),
       );
       expect(idsOf(letters.map(({ owner }) => owner)).map(Number)).toEqual([2, 3]);
+
+      // Two ids that a double cannot tell apart, of clerks without a desk.
+      await dataSource.query(
+        'INSERT INTO clerk (id) VALUES (9007199254740992), (9007199254740993)',
+      );
+      await dataSource.query(
+        'INSERT INTO letter VALUES (4, 9007199254740992), (5, 9007199254740993)',
+      );
+      const own = await context.run({ id: '9007199254740993', level: 'DEEP' }, () =>
+        acl.repository(dataSource.getRepository(Letter)).find(),
+      );
+      expect(idsOf(own).map(Number)).toEqual([5]);
     } finally {
       await close();
     }

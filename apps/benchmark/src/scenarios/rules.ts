@@ -92,6 +92,12 @@ export function ruleScenarios(size: number): Scenario[] {
             'ticket.account IN (SELECT id FROM account WHERE tenant = :tenant)',
             { tenant },
           ),
+        // IS TRUE keeps PostgreSQL from making a join of it, so it hashes the ids once.
+        hashed: (manager, { tenant }) =>
+          tickets(manager).where(
+            '(ticket.account IN (SELECT id FROM account WHERE tenant = :tenant)) IS TRUE',
+            { tenant },
+          ),
         join: (manager, { tenant }) =>
           tickets(manager).innerJoin('ticket.account', 'a', 'a.tenant = :tenant', { tenant }),
       },

@@ -44,8 +44,8 @@ export function isAmongOrEqual(
   const { syntax } = catalog.dialect;
   const { column } = operand;
   const isAlike = typed(column).type === typed(selection.field.column).type;
-  // SQLite uses an index for each side of an OR. MariaDB's derived tables see no outer row.
-  if (syntax === 'sqlite' || selection.isCorrelated || !isAlike || !isKey(column, catalog)) {
+  // MariaDB's derived tables see no outer row.
+  if (selection.isCorrelated || !isAlike || !isKey(column, catalog)) {
     const among = isAmong(operand, { ...selection, isDriving: false }, lookups);
     return or([compareWithValue(operand, '=', value, lookups), among]);
   }
