@@ -127,6 +127,45 @@ describe.each(DATABASES)('on %s', (target) => {
     );
   });
 
+  test('a plain write that waits in line does not fall into a transaction ahead of it', async () => {
+    crm.dataSource.subscribers.push({ beforeInsert: () => tick(100) });
+    const slow = crm.as(() => crm.manager.save(Account, { name: 'slow', secret: true }));
+    const results = [outcomes([slow])];
+    await tick();
+    const failing = async () => {
+      await tick(50);
+      throw new Error('changed my mind');
+    };
+    results.push(outcomes([crm.as(() => crm.manager.transaction(failing))]));
+    await tick();
+    results.push(
+      outcomes([crm.as(() => crm.dataSource.manager.update(Account, 1, { name: 'kept' }))]),
+    );
+    expect((await Promise.all(results)).flat()).toEqual(['denied', 'changed my mind', 'done']);
+    crm.dataSource.subscribers.pop();
+    await crm.expectState((state) => (row(state.account, 1).name = 'kept'));
+  });
+
+  test('a transaction started by hand can be passed on, and only its own commit is announced', async () => {
+    const commits: unknown[] = [];
+    crm.dataSource.subscribers.push({
+      afterTransactionCommit: ({ queryRunner }) => void commits.push(queryRunner.data.why),
+    });
+    const runner = crm.dataSource.createQueryRunner();
+    await crm.app.context.runAsSystem(() => runner.startTransaction());
+    await crm.as(() =>
+      crm.app.acl.manager(runner.manager).save(Contact, { id: 1, name: 'undone' }),
+    );
+    await runner.rollbackTransaction();
+    await runner.release();
+    await crm.as(() =>
+      crm.manager.save(Contact, { id: 2, name: 'kept' }, { data: { why: 'test' } }),
+    );
+    crm.dataSource.subscribers.pop();
+    expect(commits).toEqual(['test']);
+    await crm.expectState((state) => (row(state.contact, 2).name = 'kept'));
+  });
+
   test('concurrent checked increments lose nothing', async () => {
     const values = { score: () => 'score + 1', status: 'open' };
     await Promise.all(
@@ -218,6 +257,29 @@ for (const target of SERVER_DATABASES) {
         }),
       );
       await crm.expectState((state) => (row(state.account, 3).secret = 1));
+    });
+
+    test("after a deadlock the caller's runner can be rolled back and used again", async () => {
+      let arrived = 0;
+      let meet: () => void;
+      const met = new Promise<void>((resolve) => (meet = resolve));
+      const cross = async (id: number) => {
+        const runner = crm.dataSource.createQueryRunner();
+        const manager = crm.app.acl.manager(runner.manager);
+        await runner.startTransaction();
+        await manager.save(Contact, { id, name: 'first' });
+        if (++arrived === 2) meet();
+        await met;
+        const [outcome] = await outcomes([manager.save(Contact, { id: 3 - id, name: 'second' })]);
+        await runner.rollbackTransaction();
+        await runner.startTransaction();
+        await manager.update(Account, 1, { name: 'undone' });
+        await runner.rollbackTransaction();
+        await runner.release();
+        return outcome;
+      };
+      expect(String(await crm.as(() => Promise.all([1, 2].map(cross))))).toMatch(/deadlock/i);
+      await crm.expectState();
     });
 
     test.each([1, 2])(

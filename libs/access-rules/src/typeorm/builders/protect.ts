@@ -5,6 +5,7 @@ import type { Protection } from '../protection/protection.js';
 import { type BuilderClass, withProtectedSql } from './base.mixin.js';
 import { withRememberedColumns } from './column-lists.mixin.js';
 import { findGuard, type Guard, setGuard } from './guard.js';
+import { withProvenance } from './provenance.mixin.js';
 import { withProtectedRelations } from './relation.mixin.js';
 import { withProtectedRuns } from './select.mixin.js';
 import { withCheckedWrites } from './write.mixin.js';
@@ -12,7 +13,7 @@ import { withCheckedWrites } from './write.mixin.js';
 type Mixin = (Base: BuilderClass<never>) => BuilderClass<object>;
 
 const MIXINS = new Map<string | undefined, Mixin>([
-  ['SelectQueryBuilder', (Base) => withProtectedRuns(withRememberedColumns(Base))],
+  ['SelectQueryBuilder', (Base) => withProvenance(withProtectedRuns(withRememberedColumns(Base)))],
   ['InsertQueryBuilder', withCheckedWrites],
   ['UpdateQueryBuilder', withCheckedWrites],
   ['DeleteQueryBuilder', withCheckedWrites],

@@ -75,6 +75,16 @@ export class Protection {
     return [this.permission ?? statementDefault];
   }
 
+  /** It shows no less than `apply` with no arguments. */
+  get isPlainView(): boolean {
+    return (this.permission ?? 'VIEW') === 'VIEW' && !this.options;
+  }
+
+  /** The same user, options and decisions, for a select under another permission. */
+  under(permission: string): Protection {
+    return new Protection(this.executor, this.scope, permission, this.options, this.decisions);
+  }
+
   renewed(): Protection {
     return new Protection(this.executor, this.scope, this.permission, this.options);
   }

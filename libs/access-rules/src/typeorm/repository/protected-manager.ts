@@ -3,6 +3,7 @@ import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { protectLazyRelations } from '../builders/follow-ups.js';
 import { type Guard, renewed } from '../builders/guard.js';
 import { dataSourceOf, withDataSource } from '../internals/builder.js';
+import { byEntity, reachableFrom } from '../internals/object-graph.js';
 import { asTransaction } from '../write/connection/gate.js';
 import { objectsOf, persist, type PersistMethod } from '../write/persist.js';
 import { bindRepository } from './protected-repository.js';
@@ -16,7 +17,7 @@ const PLAIN = EntityManager.prototype as unknown as Record<string, Method>;
 
 /** Methods that reach the database only through the methods overridden below, or not at all. */
 const INHERITED: ReadonlySet<string> = new Set(
-  `constructor connection hasId getId merge getRepository getTreeRepository release sql
+  `constructor connection hasId getId getRepository getTreeRepository release sql
    exists existsBy count countBy sum average minimum maximum callAggregateFun
    find findBy findAndCount findAndCountBy findByIds findOne findOneBy findOneById findOneOrFail
    findOneByOrFail insert upsert update updateAll delete deleteAll softDelete restore increment
@@ -46,12 +47,6 @@ const OVERRIDES: Record<string, Method> = {
     return asTransaction(true, () => PLAIN.transaction!.apply(this, withProtection));
   },
 
-  create(...args) {
-    const created = PLAIN.create!.apply(this, args);
-    this.protectLazyLoads([args[0], created]);
-    return created;
-  },
-
   // TypeORM loads through the data source's own manager here.
   preload(...args) {
     return PLAIN.preload!.apply(withDataSource(this, { manager: this }), args);
@@ -65,6 +60,14 @@ const OVERRIDES: Record<string, Method> = {
     );
   },
 };
+
+for (const method of ['create', 'merge']) {
+  OVERRIDES[method] = function (...args) {
+    const result = PLAIN[method]!.apply(this, args);
+    this.protectLazyLoads([args[0], result]);
+    return result;
+  };
+}
 
 for (const method of ['save', 'remove', 'softRemove', 'recover'] satisfies PersistMethod[]) {
   OVERRIDES[method] = async function (...args) {
@@ -108,7 +111,9 @@ export class ProtectedManager extends EntityManager {
 
   /** For objects that no protected query returned. `args` are as for `save`. */
   protectLazyLoads(args: readonly unknown[]): void {
-    for (const [metadata, objects] of objectsOf(this, args)) {
+    if (!dataSourceOf(this).entityMetadatas.some(({ lazyRelations }) => lazyRelations.length > 0))
+      return;
+    for (const [metadata, objects] of byEntity(reachableFrom(objectsOf(this, args)))) {
       if (metadata.lazyRelations.length === 0) continue;
       const guard = this.guardNow();
       const guardNow = (): Guard | undefined => guard && renewed(guard);

@@ -1,10 +1,10 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { endsOf, type RelationMetadata, targetOf } from '../internals/metadata.js';
+import type { ObjectsByEntity } from '../internals/object-graph.js';
 import { PendingRules, whenSettled } from '../protection/pending-rules.js';
 import type { Protection } from '../protection/protection.js';
 import type { Catalog } from '../sql/catalog.js';
 import { relatedSubject } from '../walker/outer-query.js';
-import type { ObjectsByEntity } from './given-objects.js';
 import { RowQuery } from './row-query.js';
 import { describeTable } from './table.js';
 
@@ -71,8 +71,12 @@ export class AskAhead {
 
   async everything(metadata: EntityMetadata, permissions: readonly string[]): Promise<void> {
     await this.statement(metadata, permissions);
-    await this.ask(metadata, 'view', (query) => query.passes('VIEW'));
+    await this.view(metadata);
     await this.ask(metadata, 'link', (query) => query.isLinkable());
+  }
+
+  view(metadata: EntityMetadata): Promise<void> {
+    return this.ask(metadata, 'view', (query) => query.passes('VIEW'));
   }
 
   private async ask(

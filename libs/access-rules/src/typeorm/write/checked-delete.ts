@@ -14,7 +14,7 @@ export async function checkedDelete(
   const { metadata, qualifier } = statement;
   const amendment = await context.query(
     metadata,
-    (query) => ({ query, condition: permitsWrite(statement, query, 'DELETE') }),
+    (query) => ({ query, condition: permitsWrite(context, statement, query, 'DELETE') }),
     qualifier,
   );
   if (context.mode === 'statement' || amendment.condition === TRUE)

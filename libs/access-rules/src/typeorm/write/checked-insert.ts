@@ -1,6 +1,6 @@
 import type { QueryResult } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
-import { rootOf } from '../internals/metadata.js';
+import { type ColumnMetadata, rootOf } from '../internals/metadata.js';
 import { TRUE } from '../sql/condition.js';
 import { checkedUpsert } from './checked-upsert.js';
 import { insertedRowsOf, runInsert } from './inserted-rows.js';
@@ -16,25 +16,23 @@ export async function checkedInsert(
   const ledger = await context.ledger(metadata);
   const { conflictUpdate, duplicateKeyUpdate } = statement.plan.scan.insert;
   const isUpsert = conflictUpdate !== undefined || duplicateKeyUpdate !== undefined;
+  const inserted = builder.getInsertedColumns!();
   const links = await limitedLinks(
     context,
     ledger,
-    builder.getInsertedColumns!(),
+    metadata.columns.filter((column) => inserted.includes(column) || isSetByDatabase(column)),
     insertedRowsOf(statement),
-    (value) => typeof value === 'function',
+    (value, column) =>
+      typeof value === 'function' ||
+      (isSetByDatabase(column) && (value === undefined || !inserted.includes(column))),
   );
 
   const isLimited = await context.query(metadata, (query) => {
     if (query.permits('CREATE') !== TRUE) return true;
-    if (isUpsert)
-      return (
-        query.permits('EDIT') !== TRUE ||
-        (ledger.table.owner.length > 0 && query.passes('ASSIGN') !== TRUE)
-      );
+    if (isUpsert && ledger.table.owner.length > 0 && query.passes('ASSIGN') !== TRUE) return true;
     // The rest of a save must know the new rows, to let it link to them and complete them.
-    return (
-      context.mode === 'save' && (query.permits('EDIT') !== TRUE || query.isLinkable() !== TRUE)
-    );
+    if (!isUpsert && context.mode !== 'save') return false;
+    return query.permitsInSight('EDIT') !== TRUE || query.isLinkable() !== TRUE;
   });
   if (!isLimited && links.length === 0) return statement.run(context.runner);
 
@@ -63,4 +61,8 @@ export async function checkedInsert(
       return result;
     }),
   );
+}
+
+function isSetByDatabase(column: ColumnMetadata): boolean {
+  return (column.default ?? column.asExpression) != null;
 }

@@ -25,7 +25,7 @@ export async function checkedJunction(
   const unamended = await context.query(junction, (query) => ({ query }));
   const isOwnerLimited = await context.query(
     targetOf(owning),
-    (query) => query.permits('EDIT') !== TRUE,
+    (query) => query.permitsInSight('EDIT') !== TRUE,
   );
   const isOtherLimited = await context.query(
     targetOf(other),
@@ -77,9 +77,7 @@ async function unlink(context: WriteContext, statement: Statement): Promise<Quer
       // A save has already left out the links that it must not see.
       if (mode === 'save') return statement.lockRows(runner, query, TRUE);
       const ownerIs = (target: RowQuery): string =>
-        mode === 'statement'
-          ? target.permits('EDIT')
-          : `(${target.permits('EDIT')} OR ${target.isLinkable()})`;
+        mode === 'statement' ? target.permitsInSight('EDIT') : target.passes('VIEW');
       const condition = and([
         endIs(owning, ownerIs),
         endIs(other, (target) => target.isLinkable()),
@@ -121,7 +119,7 @@ async function requireEditable(
 }
 
 function describeOwner(query: RowQuery): void {
-  query.flag('permitted', query.permits('EDIT'));
+  query.flag('permitted', query.permitsInSight('EDIT'));
 }
 
 function denial(owning: ColumnMetadata[]): AccessDeniedError {

@@ -28,7 +28,7 @@ export async function checkedUpdate(
   const { amendment, isAssignLimited } = await context.query(
     metadata,
     (query) => ({
-      amendment: { query, condition: permitsWrite(statement, query, 'EDIT') },
+      amendment: { query, condition: permitsWrite(context, statement, query, 'EDIT') },
       isAssignLimited: setsOwner && query.passes('ASSIGN') !== TRUE,
     }),
     qualifier,

@@ -67,7 +67,7 @@ async function lockConflicts(
       table.metadata.primaryColumns,
       found.map((row) => ledger.keyOf(row)),
     );
-    return query.run(context.runner, and([isFound, query.permits('EDIT')]), dialect.rowLock);
+    return query.run(context.runner, and([isFound, query.permitsInSight('EDIT')]), dialect.rowLock);
   });
 }
 

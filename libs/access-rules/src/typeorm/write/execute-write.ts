@@ -12,6 +12,7 @@ import { checkedInsert } from './checked-insert.js';
 import { checkedJunction } from './checked-junction.js';
 import { checkedUpdate } from './checked-update.js';
 import { Connection } from './connection/connection.js';
+import { mayReadOtherRows, readBackManager } from './read-back.js';
 import { WriteSession } from './session.js';
 import { Statement } from './statement.js';
 
@@ -34,7 +35,11 @@ export async function executeWrite(
     const query = (sql: string, values?: unknown[], isStructured?: true): Promise<unknown> =>
       sql === PLACEHOLDER ? send(session, view) : runner.query(sql, values, isStructured!);
     setGuard(view, guard);
-    view.queryRunner = runnerView(runner, { query: query as QueryRunner['query'] });
+    const isReadBackLimited = session.mode === 'statement' && mayReadOtherRows(builder);
+    view.queryRunner = runnerView(runner, {
+      query: query as QueryRunner['query'],
+      ...(isReadBackLimited && { manager: readBackManager(builder, runner) }),
+    });
     return execute(view);
   };
   if (guard.session instanceof WriteSession) {
@@ -47,7 +52,7 @@ export async function executeWrite(
   // A denial must also undo what listeners wrote. sql.js may reopen its database at a commit, and
   // then forgets the new id before TypeORM has read it.
   const isEnclosed =
-    catalog.dialect.sharesConnection ||
+    (catalog.dialect.sharesConnection && builder.expressionMap.queryType === 'insert') ||
     dataSource.subscribers.some((subscriber) => subscriber.beforeInsert ?? subscriber.beforeUpdate);
   return Connection.use(
     dataSource,
@@ -69,6 +74,8 @@ async function askAhead(builder: ProtectedBuilder, catalog: Catalog): Promise<vo
   const rows = typeof valuesSet === 'object' ? [valuesSet as ObjectLiteral].flat() : undefined;
   const ahead = new AskAhead(catalog, guardOf(builder).protections);
   await ahead.statement(metadata, onUpdate ? [...permissions, 'EDIT'] : permissions, rows);
+  if (onUpdate || builder.expressionMap.returning || mayReadOtherRows(builder))
+    await ahead.view(metadata);
 }
 
 async function send(session: WriteSession, builder: ProtectedBuilder): Promise<QueryResult> {

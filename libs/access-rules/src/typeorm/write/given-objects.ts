@@ -1,37 +1,53 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../internals/metadata.js';
+import {
+  append,
+  byEntity,
+  type ObjectsByEntity,
+  reachableFrom,
+  type Reached,
+  replaceRelation,
+} from '../internals/object-graph.js';
 import type { Catalog } from '../sql/catalog.js';
 import { identityOf, storedValue } from './row-query.js';
 
-export type ObjectsByEntity = ReadonlyMap<EntityMetadata, readonly ObjectLiteral[]>;
+export interface GivenObject extends Reached {
+  readonly object: ObjectLiteral;
+  /** False if only another operation's cascade leads to it. TypeORM 0.3 follows those too. */
+  readonly isOperatedOn: boolean;
+}
 
 /** How many saves have set each null aside. One object may be in several at once. */
 const setAside = new WeakMap<ObjectLiteral, Map<RelationMetadata, number>>();
 
-/** The objects that a caller passed to `save` or its kin, and all that they hold. */
+/** The objects that a caller passed to `save` or its kin, and all that cascades lead to. */
 export class GivenObjects {
-  readonly byEntity = new Map<EntityMetadata, ObjectLiteral[]>();
-  private readonly byKey = new Map<string, ObjectLiteral[]>();
+  readonly byEntity: ObjectsByEntity;
+  private readonly byKey = new Map<string, GivenObject[]>();
   private readonly keys: { column: ColumnMetadata; object: ObjectLiteral; value: unknown }[] = [];
   private readonly nulls: { object: ObjectLiteral; relation: RelationMetadata }[] = [];
 
   constructor(
     private readonly catalog: Catalog,
     given: ObjectsByEntity,
-    isCascaded: (relation: RelationMetadata) => boolean,
+    cascades: (relation: RelationMetadata) => boolean,
+    mayCascade: (relation: RelationMetadata) => boolean,
   ) {
-    const found = new Map<ObjectLiteral, EntityMetadata>();
-    for (const [metadata, objects] of given)
-      for (const object of objects) found.set(object, metadata);
-    for (const [object, metadata] of found) {
-      this.add(object, metadata);
-      for (const relation of metadata.relations.filter(isCascaded)) {
-        for (const held of [relation.getEntityValue(object) as unknown].flat()) {
-          if (typeof held !== 'object' || !held || found.has(held)) continue;
-          found.set(held, relation.inverseEntityMetadata.findInheritanceMetadata(held));
-        }
+    const operatedOn = reachableFrom(given, cascades);
+    this.byEntity = byEntity(operatedOn);
+    for (const [object, reached] of reachableFrom(given, mayCascade)) {
+      const { metadata } = reached;
+      const entry = { ...reached, object, isOperatedOn: operatedOn.has(object) };
+      if (metadata.hasId(object)) append(this.byKey, this.keyOf(metadata, object), entry);
+      for (const column of metadata.primaryColumns.filter(({ isGenerated }) => isGenerated)) {
+        this.keys.push({ column, object, value: column.getEntityValue(object) });
       }
     }
+  }
+
+  /** Those that stand for a stored row. */
+  of(metadata: EntityMetadata, stored: ObjectLiteral): readonly GivenObject[] {
+    return this.byKey.get(this.keyOf(metadata, stored)) ?? [];
   }
 
   /**
@@ -39,7 +55,7 @@ export class GivenObjects {
    * that TypeORM leaves the relation as it is.
    */
   setNullAside(metadata: EntityMetadata, stored: ObjectLiteral, relation: RelationMetadata): void {
-    for (const object of this.byKey.get(this.keyOf(metadata, stored)) ?? []) {
+    for (const { object } of this.of(metadata, stored)) {
       const counts = setAside.get(object) ?? new Map<RelationMetadata, number>();
       if (!counts.get(relation) && relation.getEntityValue(object) !== null) continue;
       setAside.set(object, counts.set(relation, (counts.get(relation) ?? 0) + 1));
@@ -65,34 +81,16 @@ export class GivenObjects {
     }
   }
 
-  private add(object: ObjectLiteral, metadata: EntityMetadata): void {
-    append(this.byEntity, metadata, object);
-    if (metadata.hasId(object)) append(this.byKey, this.keyOf(metadata, object), object);
-    for (const column of metadata.primaryColumns) {
-      if (column.isGenerated)
-        this.keys.push({ column, object, value: column.getEntityValue(object) });
-    }
-  }
-
   private keyOf(metadata: EntityMetadata, object: ObjectLiteral): string {
-    const key = metadata.primaryColumns.map((column) => storedValue(column, object, this.catalog));
-    return rootOf(metadata).name + identityOf(key);
+    return rootOf(metadata).name + identify(metadata.primaryColumns, object, this.catalog);
   }
 }
 
-export function append<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
-  const list = lists.get(key);
-  if (list) list.push(value);
-  else lists.set(key, [value]);
-}
-
-/** `RelationMetadata.setEntityValue` would merge into the old value. */
-export function replaceRelation(
+/** Equal for objects that are equal in these columns. */
+export function identify(
+  columns: readonly ColumnMetadata[],
   object: ObjectLiteral,
-  relation: RelationMetadata,
-  value: unknown,
-): void {
-  const path = relation.embeddedMetadata?.parentPropertyNames ?? [];
-  const holder = path.reduce((outer, name) => outer[name] as ObjectLiteral, object);
-  holder[relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName] = value;
+  catalog: Catalog,
+): string {
+  return identityOf(columns.map((column) => storedValue(column, object, catalog)));
 }

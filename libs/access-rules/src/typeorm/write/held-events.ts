@@ -1,4 +1,4 @@
-import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import type { QueryRunner } from 'typeorm';
 import { viewOf } from '../internals/builder.js';
 
 interface Outcome {
@@ -15,8 +15,8 @@ export class HeldEvents {
   readonly broadcaster: QueryRunner['broadcaster'];
   private readonly held: ((outcome: Outcome) => void)[] = [];
 
-  constructor(private readonly runner: QueryRunner) {
-    const real = runner.broadcaster as unknown as Record<string, Broadcast>;
+  constructor({ broadcaster }: QueryRunner) {
+    const real = broadcaster as unknown as Record<string, Broadcast>;
     const methods = EVENTS.map((event): [string, Broadcast] => {
       const name = `broadcastAfter${event}Event`;
       return [
@@ -24,20 +24,12 @@ export class HeldEvents {
         (_outcome, ...details) => this.held.push((outcome) => real[name]!(outcome, ...details)),
       ];
     });
-    this.broadcaster = viewOf(runner.broadcaster, Object.fromEntries(methods));
+    this.broadcaster = viewOf(broadcaster, Object.fromEntries(methods));
   }
 
-  /** `data` is the save's option of that name, which subscribers read from the query runner. */
-  async release(data: ObjectLiteral | undefined): Promise<void> {
-    const { runner } = this;
-    const outer = runner.data;
-    runner.data = data ?? outer;
-    try {
-      const outcome: Outcome = { promises: [], count: 0 };
-      for (const broadcast of this.held) broadcast(outcome);
-      await Promise.all(outcome.promises);
-    } finally {
-      runner.data = outer;
-    }
+  async release(): Promise<void> {
+    const outcome: Outcome = { promises: [], count: 0 };
+    for (const broadcast of this.held) broadcast(outcome);
+    await Promise.all(outcome.promises);
   }
 }

@@ -5,7 +5,7 @@ import type { DriverError } from '../dialects/dialect.js';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../internals/metadata.js';
 import { TRUE } from '../sql/condition.js';
 import { columnId } from '../sql/lookups.js';
-import type { Ledger, Targets } from './ledger.js';
+import type { Key, Ledger, Targets } from './ledger.js';
 import { batchesOf, type RowQuery, type StoredRow, storedValue } from './row-query.js';
 import { referencedBy } from './table.js';
 import type { WriteContext } from './write-context.js';
@@ -28,7 +28,7 @@ export async function limitedLinks(
   { table }: Ledger,
   written: readonly ColumnMetadata[],
   rows: readonly ObjectLiteral[] | undefined,
-  isComputed: (value: unknown) => boolean,
+  isComputed: (value: unknown, column: ColumnMetadata) => boolean,
 ): Promise<Proposal[]> {
   const proposals: Proposal[] = [];
   for (const relation of table.links) {
@@ -38,7 +38,7 @@ export async function limitedLinks(
     });
     if (columns.length === 0) continue;
     const isKnown = rows?.every(
-      (row) => !columns.some((column) => isComputed(column.getEntityValue(row))),
+      (row) => !columns.some((column) => isComputed(column.getEntityValue(row), column)),
     );
     const values = isKnown
       ? rows!.map((row) => columns.map((column) => storedValue(column, row, context.catalog)))
@@ -117,6 +117,12 @@ export async function linkableRows(
   return rows.filter((row) => row.holds('visible') || ledger.isCreated(row));
 }
 
+/** A foreign key whose target is not yet known to be allowed. */
+interface OpenLink {
+  readonly key: Key;
+  readonly isNew: boolean;
+}
+
 /** Throws if a row now points at a target that it did not before, and that the user cannot view. */
 export async function verifyTargets(
   context: WriteContext,
@@ -125,7 +131,7 @@ export async function verifyTargets(
 ): Promise<void> {
   for (const [relation, { visible, isComputed }] of ledger.targets) {
     const { joinColumns, inverseEntityMetadata: target } = relation;
-    const open = new Map<string, { key: (string | null)[]; isNew: boolean }>();
+    const open = new Map<string, OpenLink>();
     for (const { before, after } of rows) {
       const [key, identity] = [after.texts(joinColumns), after.identity(joinColumns)];
       if (key.includes(null) || visible.has(identity) || before?.identity(joinColumns) === identity)
@@ -136,18 +142,27 @@ export async function verifyTargets(
 
     const key = referencedBy(joinColumns);
     const targets = await context.ledger(target);
-    const found = await context.query(target, (query) => {
-      query.select([...target.primaryColumns, ...key]).flag('visible', query.isLinkable());
-      const keys = [...open.values()].map((entry) => entry.key);
-      return query.run(context.runner, query.hasKey(key, keys), context.catalog.dialect.lookupLock);
-    });
-    for (const row of found) {
-      if (targets.isCreated(row) || (isComputed && row.holds('visible')))
-        open.delete(row.identity(key));
+    const lookUp = async (entries: readonly OpenLink[]): Promise<StoredRow[]> =>
+      context.query(target, (query) => {
+        query.select([...target.primaryColumns, ...key]).flag('visible', query.isLinkable());
+        const isTarget = query.hasKey(
+          key,
+          entries.map((entry) => entry.key),
+        );
+        return query.run(context.runner, isTarget, context.catalog.dialect.lookupLock);
+      });
+    const isAllowed = (row: StoredRow): boolean =>
+      visible.has(row.identity(key)) ||
+      targets.isCreated(row) ||
+      (isComputed && row.holds('visible'));
+
+    for (const row of (await lookUp([...open.values()])).filter(isAllowed))
+      open.delete(row.identity(key));
+    // Under a collation that ignores case, a key need not be spelt as its target's is.
+    for (const entry of open.values()) {
+      if ((await lookUp([entry])).some(isAllowed)) continue;
+      throw new AccessDeniedError(entry.isNew ? 'CREATE' : 'EDIT', ledger.table.metadata.name);
     }
-    const [denied] = open.values();
-    if (denied)
-      throw new AccessDeniedError(denied.isNew ? 'CREATE' : 'EDIT', ledger.table.metadata.name);
   }
 }
 

@@ -8,13 +8,15 @@ import {
 import type { Guard } from '../builders/guard.js';
 import { dataSourceOf, runnerView, viewOf } from '../internals/builder.js';
 import type { RelationMetadata } from '../internals/metadata.js';
+import { append, type ObjectsByEntity } from '../internals/object-graph.js';
 import { Catalog } from '../sql/catalog.js';
 import { AskAhead } from './ask-ahead.js';
 import { Connection } from './connection/connection.js';
-import { append, GivenObjects, type ObjectsByEntity } from './given-objects.js';
+import { GivenObjects } from './given-objects.js';
 import { HeldEvents } from './held-events.js';
+import { dropHiddenLinks } from './hidden-links.js';
 import { WriteSession } from './session.js';
-import { dropHiddenLinks, judgeStored } from './stored-objects.js';
+import { requireDeletable, requireVisible, type Stored } from './stored-objects.js';
 
 const CASCADES = {
   save: (relation: RelationMetadata) => relation.isCascadeInsert || relation.isCascadeUpdate,
@@ -39,50 +41,70 @@ export async function persist(
   method: PersistMethod,
   args: unknown[],
 ): Promise<unknown> {
-  const dataSource = dataSourceOf(manager);
-  const catalog = Catalog.of(dataSource);
-  const given = new GivenObjects(catalog, objectsOf(manager, args), CASCADES[method]);
-  const permissions = method === 'save' ? ['CREATE', 'EDIT'] : ['DELETE'];
-  const prepare = (): Promise<void> =>
-    new AskAhead(catalog, guard.protections).objects(given.byEntity, permissions);
+  const catalog = Catalog.of(dataSourceOf(manager));
+  let given: GivenObjects;
+  const prepare = async (): Promise<void> => {
+    // As in TypeORM: a promise that was assigned to a lazy relation has its value a moment later.
+    await Promise.resolve();
+    given = new GivenObjects(catalog, objectsOf(manager, args), CASCADES[method], mayCascade);
+    const permissions = method === 'save' ? ['CREATE', 'EDIT'] : ['DELETE'];
+    await new AskAhead(catalog, guard.protections).objects(given.byEntity, permissions);
+  };
 
   const run = async (session: WriteSession): Promise<unknown> => {
-    const inspect = async (metadata: EntityMetadata, stored: ObjectLiteral[]): Promise<void> => {
-      await judgeStored(session, metadata, stored, permissions.at(-1)!);
-      if (method !== 'remove') await dropHiddenLinks(session, guard, metadata, stored, given);
-    };
     const events = new HeldEvents(session.runner);
     const query = (...parts: [string]): Promise<unknown> =>
       session.step(() => session.runner.query(...parts));
     const queryRunner = runnerView(session.runner, {
-      manager: checkingManager(session, { ...guard, session }, inspect),
+      manager: checkingManager(session, guard, (metadata, rows) =>
+        inspect(session, guard, method, { metadata, rows, given }),
+      ),
       broadcaster: events.broadcaster,
       query: query as QueryRunner['query'],
     });
-    const result = await (EntityManager.prototype[method] as Method).apply(
-      viewOf(manager, { queryRunner }),
-      args,
-    );
-    given.restoreNulls();
-    await session.verify();
-    await events.release(dataOf(args));
-    return result;
+    try {
+      const plain = EntityManager.prototype[method] as (...args: unknown[]) => Promise<unknown>;
+      const result = await plain
+        .apply(viewOf(manager, { queryRunner }), args)
+        .finally(() => given.restoreNulls());
+      await session.verify();
+      await events.release();
+      return result;
+    } catch (error) {
+      given.restoreKeys();
+      throw error;
+    }
   };
 
-  try {
-    return await Connection.use(dataSource, manager.queryRunner, prepare, (connection) => {
-      const session = new WriteSession(
-        catalog,
-        guard.protections,
-        connection,
-        method === 'remove' ? 'remove' : 'save',
-      );
-      return session.atomically(() => run(session));
-    });
-  } catch (error) {
-    given.restoreNulls();
-    given.restoreKeys();
-    throw error;
+  return Connection.use(catalog.dataSource, manager.queryRunner, prepare, (connection) => {
+    const mode = method === 'remove' ? 'remove' : 'save';
+    const session = new WriteSession(catalog, guard.protections, connection, mode);
+    // Subscribers read the call's `data` option from the runner, up to the commit.
+    const { runner } = connection;
+    const { data } = runner;
+    runner.data = dataOf(args) ?? data;
+    return session.atomically(() => run(session)).finally(() => (runner.data = data));
+  });
+}
+
+function mayCascade(relation: RelationMetadata): boolean {
+  return Object.values(CASCADES).some((cascades) => cascades(relation));
+}
+
+async function inspect(
+  session: WriteSession,
+  guard: Guard,
+  method: PersistMethod,
+  stored: Stored,
+): Promise<void> {
+  await (method === 'save'
+    ? requireVisible(session, guard, stored)
+    : requireDeletable(session, stored));
+  if (method === 'remove') return;
+  const { metadata: parent, rows, given } = stored;
+  const types = new Set([parent, ...rows.map((row) => parent.findInheritanceMetadata(row))]);
+  for (const relation of new Set([...types].flatMap(({ relations }) => relations))) {
+    await dropHiddenLinks(session, guard, { parent, relation }, rows, given);
   }
 }
 
@@ -123,7 +145,7 @@ function checkingManager(
     const builder = createPlain(...args) as Record<string, Method>;
     for (const name of WRITES) {
       const become = builder[name]!.bind(builder);
-      builder[name] = (...rest) => guard.protect(become(...rest), guard);
+      builder[name] = (...rest) => guard.protect(become(...rest), { ...guard, session });
     }
     // A builder with an entity is TypeORM's look at what is stored, to work out what has changed.
     if (args[1] !== undefined) {

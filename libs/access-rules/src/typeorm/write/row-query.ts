@@ -75,6 +75,11 @@ export class RowQuery {
     );
   }
 
+  /** As `permits`, for a write that names the row by its key or hands it back: it must be visible. */
+  permitsInSight(statementDefault: string): string {
+    return and([this.permits(statementDefault), this.passes('VIEW')]);
+  }
+
   /** The row passes under exactly this permission. */
   passes(permission: string): string {
     return this.all((protection) => (protection.checksRoot ? [permission] : []));

@@ -1,16 +1,21 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
-import { and, TRUE } from '../sql/condition.js';
+import { TRUE } from '../sql/condition.js';
 import type { Ledger } from './ledger.js';
 import type { RowQuery, StoredRow } from './row-query.js';
 import type { Amendment, Statement } from './statement.js';
 import type { WriteContext } from './write-context.js';
 
 /** What is asked of a row that an update or delete names. */
-export function permitsWrite(statement: Statement, query: RowQuery, permission: string): string {
-  // What RETURNING hands back is read, so it must be visible too.
+export function permitsWrite(
+  { mode }: WriteContext,
+  statement: Statement,
+  query: RowQuery,
+  permission: string,
+): string {
   const isReturned = !!statement.builder.expressionMap.returning?.length;
-  return and([query.permits(permission), isReturned ? query.passes('VIEW') : TRUE]);
+  const isEditedByKey = mode !== 'statement' && permission === 'EDIT';
+  return isReturned || isEditedByKey ? query.permitsInSight(permission) : query.permits(permission);
 }
 
 /** Locks the rows that a statement names, and returns those that it may change. */
@@ -28,7 +33,7 @@ export async function lockTargets(
     (query) => {
       query.select(metadata.primaryColumns);
       describe?.(query);
-      const permitted = permitsWrite(statement, query, permission);
+      const permitted = permitsWrite(context, statement, query, permission);
       if (mode === 'statement') return statement.lockRows(runner, query, permitted);
       if (mode === 'unlink') query.flag('visible', query.isLinkable());
       return statement.lockRows(runner, query.flag('permitted', permitted), TRUE);

@@ -45,21 +45,50 @@ export class Connection {
   /** All or nothing: a transaction, or a savepoint in one that is open. */
   async transact<T>(work: () => Promise<T>): Promise<T> {
     const { runner, gate } = this;
+    const { begin, commit, undo } = runner.isTransactionActive
+      ? savepointOn(runner)
+      : transactionOn(runner);
     if (gate) gate.unverified++;
     try {
-      await runner.startTransaction();
+      await begin();
       try {
         // The turn ends only when every statement that `work` started has, also after a failure.
         const result = await inTurn(runner, work);
-        await runner.commitTransaction();
+        await commit();
         return result;
       } catch (error) {
-        // If the connection is gone the server has rolled back, and the first error says why.
-        await runner.rollbackTransaction().catch(() => undefined);
+        // After a deadlock or a lost connection the server has rolled back, and `error` says why.
+        await undo().catch(() => undefined);
         throw error;
       }
     } finally {
       if (gate) gate.unverified--;
     }
   }
+}
+
+type Bracket = Record<'begin' | 'commit' | 'undo', () => Promise<unknown>>;
+
+function transactionOn(runner: QueryRunner): Bracket {
+  return {
+    begin: () => runner.startTransaction(),
+    commit: () => runner.commitTransaction(),
+    undo: () => runner.rollbackTransaction(),
+  };
+}
+
+const depths = new WeakMap<QueryRunner, number>();
+
+// Not TypeORM's nested transaction: that tells subscribers of a commit, and loses count of its
+// depth when the savepoint has gone with a deadlock.
+function savepointOn(runner: QueryRunner): Bracket {
+  const depth = depths.get(runner) ?? 0;
+  const savepoint = `SAVEPOINT acl_${depth}`;
+  const release = (): Promise<unknown> => runner.query(`RELEASE ${savepoint}`);
+  const leave = (): unknown => depths.set(runner, depth);
+  return {
+    begin: () => runner.query(savepoint).then(() => depths.set(runner, depth + 1)),
+    commit: () => release().finally(leave),
+    undo: () => runner.query(`ROLLBACK TO ${savepoint}`).then(release).finally(leave),
+  };
 }

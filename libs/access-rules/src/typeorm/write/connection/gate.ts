@@ -64,10 +64,12 @@ export class Gate {
       ...rest: unknown[]
     ) => Promise<unknown>;
     const gatedQuery = (sql: string, ...rest: unknown[]): Promise<unknown> => {
-      const isRead = (): boolean => /^[\s(]*SELECT\b/i.test(sql);
-      if (this.excludesCaller() && !isRead()) return this.enter(false, () => query(sql, ...rest));
-      const mayPass = !isBusy(runner) || (this.unverified === 0 && isRead());
-      return mayPass ? query(sql, ...rest) : inTurn(runner, () => query(sql, ...rest));
+      const excludes = (): boolean => this.excludesCaller();
+      if (!isBusy(runner) && !excludes()) return query(sql, ...rest);
+      if (!/^[\s(]*SELECT\b/i.test(sql)) return this.waitWhile(excludes, () => query(sql, ...rest));
+      return this.unverified === 0
+        ? query(sql, ...rest)
+        : inTurn(runner, () => query(sql, ...rest));
     };
     const start: Method = runner.startTransaction.bind(runner);
     const gatedStart: Method = (...args) => {
@@ -95,16 +97,17 @@ export class Gate {
   }
 
   /** Runs `work` in its turn, and outside any transaction that is known to be another's. */
-  async enter<T>(hasRunnerAtHand: boolean, work: () => Promise<T>): Promise<T> {
+  enter<T>(hasRunnerAtHand: boolean, work: () => Promise<T>): Promise<T> {
+    return this.waitWhile(() => this.isAnothers(hasRunnerAtHand), work);
+  }
+
+  /** A transaction may open while `work` waits for its turn, so that is asked again. */
+  private async waitWhile<T>(barsCaller: () => boolean, work: () => Promise<T>): Promise<T> {
+    if (holdsTurn(this.runner)) return inTurn(this.runner, work);
     for (;;) {
-      const isInside = holdsTurn(this.runner);
-      const isBarred = (): boolean => !isInside && this.isAnothers(hasRunnerAtHand);
-      if (isBarred()) {
-        await patiently(this.transaction!.ended);
-        continue;
-      }
+      while (barsCaller()) await patiently(this.transaction!.ended);
       const outcome = await inTurn(this.runner, async () =>
-        isBarred() ? undefined : { result: await work() },
+        barsCaller() ? undefined : { result: await work() },
       );
       if (outcome) return outcome.result;
     }
@@ -140,14 +143,14 @@ export class Gate {
       if (!hasRunnerAtHand) return true;
     }
     const origin = this.context?.scope?.origin;
-    return !!origin && !!transaction.origin && origin !== transaction.origin;
+    if (!origin || !transaction.origin || origin === transaction.origin) return false;
+    // A runner that is passed from one `run` to the next brings its transaction along.
+    return !hasRunnerAtHand || (!!origin.request && !!transaction.origin.request);
   }
 
   /** A protected manager's transaction keeps out unprotected writes too. */
   private excludesCaller(): boolean {
-    return (
-      !!this.transaction?.flow?.isProtected && !holdsTurn(this.runner) && this.isAnothers(false)
-    );
+    return !!this.transaction?.flow?.isProtected && this.isAnothers(false);
   }
 
   private hidesTransaction(): boolean {
