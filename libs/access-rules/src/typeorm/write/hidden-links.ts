@@ -98,7 +98,7 @@ export async function visibilityOf(
   const key = keyOfTargets(relation);
   const distinct = new Map<string, ObjectLiteral>();
   for (const id of ids) {
-    const values = EntityMetadata.getValueMap(id, key, { skipNulls: true });
+    const values = EntityMetadata.getValueMap(id, key);
     if (values) distinct.set(identify(key, id, catalog), values);
   }
   const visible = new Set<string>();
