@@ -208,7 +208,10 @@ export class Lookups {
 
   exists({ from, link }: Source, condition: string, not = false): string {
     if (condition === FALSE) return not ? TRUE : FALSE;
-    return `${not ? 'NOT ' : ''}EXISTS (${this.select('1', from, and([link, condition]))})`;
+    const exists = `EXISTS (${this.select('1', from, and([link, condition]))})`;
+    if (!not) return exists;
+    // MariaDB rewrites NOT EXISTS as NOT IN, and inside a semi-join can then let rows through.
+    return this.catalog.dialect.syntax === 'mysql' ? `(${exists}) = 0` : `NOT ${exists}`;
   }
 
   private isOwnRow(row: Row): string {
