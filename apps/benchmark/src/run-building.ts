@@ -83,7 +83,10 @@ export async function* heap(
 
 function readsOf({ size, kind }: Database): Scenario[] {
   const deep = { ...deepScenarios(size, kind).at(-1)!, title: 'DEEP' };
-  return [...ruleScenarios(size).filter(({ name }) => name !== 'update'), deep];
+  const reads = ruleScenarios(size).filter(
+    ({ name }, index, all) => name !== 'update' && name !== all[index - 1]?.name,
+  );
+  return [...reads, deep];
 }
 
 function protectedBuild(scenario: Scenario, { dataSource }: Database, protect: Protect): Operation {

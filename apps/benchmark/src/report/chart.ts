@@ -2,7 +2,7 @@ import type { Ratio } from '../measure.js';
 import { againstHand, type QueryResult } from '../results.js';
 import { formatCount, formatFactor } from './format.js';
 
-const [WIDTH, LEFT, TOP, ROW, BAR] = [720, 160, 72, 40, 14];
+const [WIDTH, LEFT, TOP, ROW, BAR] = [760, 190, 72, 40, 14];
 const PIXELS_PER_ONE = 140;
 
 /** Longer bars are cut off here, and keep their figure. */

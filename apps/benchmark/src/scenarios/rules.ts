@@ -92,17 +92,26 @@ export function ruleScenarios(size: number): Scenario[] {
             'ticket.account IN (SELECT id FROM account WHERE tenant = :tenant)',
             { tenant },
           ),
+        join: (manager, { tenant }) =>
+          tickets(manager).innerJoin('ticket.account', 'a', 'a.tenant = :tenant', { tenant }),
+      },
+    },
+    run: (builder) => builder.getMany(),
+  };
+
+  const hashed: Scenario<SelectQueryBuilder<Ticket>> = {
+    ...association,
+    title: 'Association, forced hash',
+    byHand: {
+      hand: {
         // IS TRUE keeps PostgreSQL from making a join of it, so it hashes the ids once.
         hashed: (manager, { tenant }) =>
           tickets(manager).where(
             '(ticket.account IN (SELECT id FROM account WHERE tenant = :tenant)) IS TRUE',
             { tenant },
           ),
-        join: (manager, { tenant }) =>
-          tickets(manager).innerJoin('ticket.account', 'a', 'a.tenant = :tenant', { tenant }),
       },
     },
-    run: (builder) => builder.getMany(),
   };
 
   const subquery: Scenario<SelectQueryBuilder<Account>> = {
@@ -136,5 +145,5 @@ export function ruleScenarios(size: number): Scenario[] {
     run: async (builder) => (await builder.execute()).affected,
   };
 
-  return [lookup, joins, count, association, subquery, update] as Scenario[];
+  return [lookup, joins, count, association, hashed, subquery, update] as Scenario[];
 }

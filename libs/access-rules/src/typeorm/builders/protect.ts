@@ -3,17 +3,17 @@ import { dialectOf } from '../dialects/dialect-of.js';
 import { dataSourceOf, kindOfBuilder } from '../internals/builder.js';
 import type { Protection } from '../protection/protection.js';
 import { type BuilderClass, withProtectedSql } from './base.mixin.js';
-import { withRememberedColumns } from './column-lists.mixin.js';
 import { findGuard, type Guard, setGuard } from './guard.js';
 import { withProvenance } from './provenance.mixin.js';
 import { withProtectedRelations } from './relation.mixin.js';
+import { withReusedWork } from './reuse.mixin.js';
 import { withProtectedRuns } from './select.mixin.js';
 import { withCheckedWrites } from './write.mixin.js';
 
 type Mixin = (Base: BuilderClass<never>) => BuilderClass<object>;
 
 const MIXINS = new Map<string | undefined, Mixin>([
-  ['SelectQueryBuilder', (Base) => withProvenance(withProtectedRuns(withRememberedColumns(Base)))],
+  ['SelectQueryBuilder', (Base) => withProvenance(withProtectedRuns(withReusedWork(Base)))],
   ['InsertQueryBuilder', withCheckedWrites],
   ['UpdateQueryBuilder', withCheckedWrites],
   ['DeleteQueryBuilder', withCheckedWrites],

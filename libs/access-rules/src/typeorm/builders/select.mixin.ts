@@ -1,5 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import {
+  copyOfMap,
   dataSourceOf,
   type LoadedEntities,
   mainMetadataOf,
@@ -196,15 +197,7 @@ function withMap<T extends ProtectedSelect>(builder: T, members: object): T {
 
 /** The builder as it is now. The caller may change it, or run it again, while a rule is awaited. */
 function snapshot<T extends ProtectedSelect>(builder: T): T {
-  const live = builder.expressionMap as unknown as Record<string, unknown>;
-  const copy = Object.create(Object.getPrototypeOf(live)) as Record<string, unknown>;
-  for (const key in live) {
-    const value = live[key];
-    copy[key] = Array.isArray(value) ? value.slice() : value;
-  }
-  const { parameters, orderBys } = builder.expressionMap;
-  Object.assign(copy, { parameters: { ...parameters }, orderBys: { ...orderBys } });
-  const self = viewOf(builder, { expressionMap: copy });
-  setGuard(self, guardOf(builder));
-  return self;
+  return viewOf(builder, {
+    expressionMap: copyOfMap(builder.expressionMap, dataSourceOf(builder)),
+  });
 }

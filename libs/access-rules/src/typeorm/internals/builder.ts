@@ -35,6 +35,8 @@ export interface OpenSelectBuilder extends OpenBuilder {
   readonly findOptions: { loadRelationIds?: unknown; relations?: unknown };
   escape(name: string): string;
   buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[];
+  setParameter(name: string, value: unknown): this;
+  mergeExpressionMap(members: Partial<ExpressionMap>): this;
   subQuery(): this;
   stream(): Promise<unknown>;
   loadRawResults(queryRunner: QueryRunner): Promise<unknown[]>;
@@ -77,15 +79,33 @@ export function toDriverSql(
   return escape.call(driver, sql, values, {});
 }
 
-/** An object that behaves as `original` but for the given members, and leaves it unchanged. */
+/** A shallow copy with other members. Inheriting from `original` would be several times slower. */
 export function viewOf<T extends object>(original: T, overrides: object): T {
-  return Object.create(original, Object.getOwnPropertyDescriptors(overrides)) as T;
+  return Object.assign(
+    Object.create(Object.getPrototypeOf(original) as object) as T,
+    original,
+    overrides,
+  );
 }
 
 /** A view of a builder or manager whose data source has other members. */
 export function withDataSource<T extends object>(holder: T, overrides: object): T {
-  const dataSource = viewOf(dataSourceOf(holder), overrides);
-  return viewOf(holder, { dataSource, connection: dataSource });
+  const name = Object.hasOwn(holder, 'connection') ? 'connection' : 'dataSource';
+  return viewOf(holder, { [name]: viewOf(dataSourceOf(holder), overrides) });
+}
+
+/** A copy of a builder's state that later calls on the builder do not change. */
+export function copyOfMap(map: ExpressionMap, dataSource: DataSource): ExpressionMap {
+  // `clone()` leaves some of the state out. A new instance is quicker to fill than a bare object.
+  const copy = new (map.constructor as new (dataSource: DataSource) => ExpressionMap)(dataSource);
+  const members = Object.assign(copy, map) as unknown as Record<string, unknown>;
+  for (const key in members) {
+    const value = members[key];
+    if (Array.isArray(value)) members[key] = value.slice();
+  }
+  copy.parameters = { ...map.parameters };
+  copy.orderBys = { ...map.orderBys };
+  return copy;
 }
 
 /** Like `viewOf`, for a query runner, whose state must stay on the one real object. */

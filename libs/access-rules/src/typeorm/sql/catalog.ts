@@ -6,6 +6,7 @@ import type { Dialect } from '../dialects/dialect.js';
 import { rootOf } from '../internals/metadata.js';
 import type { Name } from '../scanner/scan-result.js';
 import { foldCase, truncateName } from '../scanner/syntax.js';
+import { TextCache } from './text-cache.js';
 
 const catalogs = new WeakMap<readonly EntityMetadata[], Catalog>();
 
@@ -13,6 +14,8 @@ const catalogs = new WeakMap<readonly EntityMetadata[], Catalog>();
 export class Catalog {
   readonly dialect: Dialect;
   private readonly byName = new Map<string, EntityMetadata[]>();
+  private readonly escaped = new TextCache<string>(100_000);
+  private readonly tables = new Map<EntityMetadata, string>();
 
   /** Initializing a data source replaces its metadata, and with it its catalog. */
   static of(dataSource: DataSource): Catalog {
@@ -66,13 +69,18 @@ export class Catalog {
   }
 
   escape(name: string): string {
-    return this.dataSource.driver.escape(name);
+    return this.escaped.get(name) ?? this.escaped.set(name, this.dataSource.driver.escape(name));
   }
 
   table(metadata: EntityMetadata): string {
-    return partsOf(metadata)
-      .map((part) => this.escape(part))
-      .join('.');
+    let table = this.tables.get(metadata);
+    if (!table) {
+      table = partsOf(metadata)
+        .map((part) => this.escape(part))
+        .join('.');
+      this.tables.set(metadata, table);
+    }
+    return table;
   }
 
   private spelling({ value, isQuoted }: Name): string {

@@ -15,9 +15,11 @@ export function or(conditions: readonly string[]): string {
 }
 
 function join(all: readonly string[], operator: string, neutral: string, decisive: string): string {
+  if (all.length === 1) return all[0]!;
   if (all.includes(decisive)) return decisive;
   const parts = all.filter((condition) => condition !== neutral);
   if (parts.length <= 1) return parts[0] ?? neutral;
+  if (parts.length === 2) return `(${parts[0]}${operator}${parts[1]})`;
   if (parts.length <= CHAIN) return `(${parts.join(operator)})`;
   const halves = [parts.slice(0, parts.length >> 1), parts.slice(parts.length >> 1)];
   return `(${halves.map((half) => join(half, operator, neutral, decisive)).join(operator)})`;

@@ -146,7 +146,7 @@ export class Lookups {
       const link = relation.isWithJoinColumn
         ? this.pointsAt(row, relation.joinColumns, target.row)
         : this.pointsAt(target.row, relation.inverseRelation!.joinColumns, row);
-      return { ...target, link: and([link, target.link]) };
+      return { row: target.row, from: target.from, link: and([link, target.link]) };
     }
     const junction = this.all(relation.junctionEntityMetadata!);
     const [near, far] = junctionColumnsOf(relation);

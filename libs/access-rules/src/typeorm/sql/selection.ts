@@ -19,14 +19,18 @@ export interface Selection {
   readonly isDriving: boolean;
 }
 
-export function selectOf({ head, field, from, where }: Selection, lookups: Lookups): string {
-  return head ? `${head} SELECT ${field.sql} FROM ${from}` : lookups.select(field.sql, from, where);
+export function selectOf(
+  { head, field, from, where }: Selection,
+  lookups: Lookups,
+  item = field.sql,
+): string {
+  return head ? `${head} SELECT ${item} FROM ${from}` : lookups.select(item, from, where);
 }
 
 export function isAmong(operand: Field, selection: Selection, lookups: Lookups): string {
   const { column } = selection.field;
   const [left, sql] = aligned(operand, selection.field, lookups.catalog);
-  const select = selectOf({ ...selection, field: { sql, column } }, lookups);
+  const select = selectOf(selection, lookups, sql);
   if (isKey(operand.column, lookups.catalog) && isKey(column, lookups.catalog)) {
     return inSelect(left, select, selection, lookups.catalog);
   }

@@ -167,8 +167,8 @@ export class SqlVisitor extends Visitor<string> {
     const operand = this.field(path);
     const tops = this.selection(roots);
     this.trees++;
-    const nodes = nodesWithin(tops, parent, this.lookups);
-    return isAmong(operand, { ...nodes, isDriving: this.isDriving }, this.lookups);
+    const nodes = nodesWithin(tops, parent, this.isDriving, this.lookups);
+    return isAmong(operand, nodes, this.lookups);
   }
 
   /** `a = value OR a IN (subquery)`, which no index serves unless it is written as one set. */

@@ -5,7 +5,12 @@ import type { Lookups } from './lookups.js';
 import { aligned, type Selection, selectOf } from './selection.js';
 
 /** The keys that `roots` yields, and those of all nodes below. */
-export function nodesWithin(roots: Selection, parent: string, lookups: Lookups): Selection {
+export function nodesWithin(
+  roots: Selection,
+  parent: string,
+  isDriving: boolean,
+  lookups: Lookups,
+): Selection {
   const column = roots.field.column.referencedColumn ?? roots.field.column;
   const node = rootOf(column.entityMetadata);
   const relation = node.findRelationWithPropertyPath(parent);
@@ -27,5 +32,5 @@ export function nodesWithin(roots: Selection, parent: string, lookups: Lookups):
   const below = lookups.select(key, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
   // UNION drops a node that was seen before, which ends a loop.
   const head = `WITH RECURSIVE ${tree}(node) AS (${tops} UNION ${below})`;
-  return { ...roots, head, field, from: tree, where: TRUE };
+  return { head, field, from: tree, where: TRUE, isCorrelated: roots.isCorrelated, isDriving };
 }

@@ -42,12 +42,14 @@ export class OuterQuery {
       return [];
     }
 
-    const plain = (metadata: EntityMetadata): Subject => ({
+    const subjectOf = (metadata: EntityMetadata, isNarrowed: boolean): Subject => ({
       metadata,
       alias: label,
       permission,
       isRoot: role === 'from' && !this.followUp,
+      isNarrowed,
     });
+    const plain = (metadata: EntityMetadata): Subject => subjectOf(metadata, false);
     const isOfTable = (metadata: EntityMetadata | undefined): metadata is EntityMetadata =>
       !!metadata && table.entities.includes(rootOf(metadata));
 
@@ -57,7 +59,7 @@ export class OuterQuery {
     if (role === 'from') {
       const from = this.map?.aliases.find((known) => known.name === label && known.hasMetadata);
       if (isOfTable(from?.metadata) && !from.metadata.isJunction) {
-        return [{ ...plain(from.metadata), isNarrowed: label === this.map!.mainAlias?.name }];
+        return [subjectOf(from.metadata, label === this.map!.mainAlias?.name)];
       }
     }
     const join = role === 'join' ? this.joinNamed(label) : undefined;

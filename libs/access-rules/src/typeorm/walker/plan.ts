@@ -2,6 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import type { Name, ScanResult, Site, TableReference } from '../scanner/scan-result.js';
 import { scan } from '../scanner/scanner.js';
 import type { Catalog } from '../sql/catalog.js';
+import { TextCache } from '../sql/text-cache.js';
 
 /** A table in a statement that belongs to entities. */
 export interface EntityTable {
@@ -35,22 +36,12 @@ export interface Plan {
 /** Characters of SQL whose plans one data source keeps. */
 const CACHE_SIZE = 1_000_000;
 
-const caches = new WeakMap<Catalog, { plans: Map<string, Plan>; size: number }>();
+const caches = new WeakMap<Catalog, TextCache<Plan>>();
 
 export function planOf(sql: string, catalog: Catalog): Plan {
   let cache = caches.get(catalog);
-  if (!cache) caches.set(catalog, (cache = { plans: new Map(), size: 0 }));
-  let plan = cache.plans.get(sql);
-  if (plan) return plan;
-
-  plan = makePlan(sql, catalog);
-  if (sql.length > CACHE_SIZE / 50) return plan;
-  if ((cache.size += sql.length) > CACHE_SIZE) {
-    cache.plans.clear();
-    cache.size = sql.length;
-  }
-  cache.plans.set(sql, plan);
-  return plan;
+  if (!cache) caches.set(catalog, (cache = new TextCache(CACHE_SIZE)));
+  return cache.get(sql) ?? cache.set(sql, makePlan(sql, catalog));
 }
 
 /** The plan's SQL with a condition at each site that has one, and any further edits. */

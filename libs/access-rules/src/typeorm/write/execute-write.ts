@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { beginRun, guardOf, setGuard } from '../builders/guard.js';
+import { beginRun, guardOf } from '../builders/guard.js';
 import type { ProtectedBuilder } from '../builders/rendering.js';
 import { dataSourceOf, mainMetadataOf, runnerView, viewOf } from '../internals/builder.js';
 import { fragmentAt } from '../scanner/syntax.js';
@@ -34,7 +34,6 @@ export async function executeWrite(
     const view = viewOf(builder, { getQueryAndParameters: () => [PLACEHOLDER, []] });
     const query = (sql: string, values?: unknown[], isStructured?: true): Promise<unknown> =>
       sql === PLACEHOLDER ? send(session, view) : runner.query(sql, values, isStructured!);
-    setGuard(view, guard);
     const isReadBackLimited = session.mode === 'statement' && mayReadOtherRows(builder);
     view.queryRunner = runnerView(runner, {
       query: query as QueryRunner['query'],

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import type { OpenSelectBuilder, Selection } from '../internals/builder.js';
+import type { ExpressionMap, OpenSelectBuilder, Selection } from '../internals/builder.js';
+import { NONCE } from '../scanner/marks.js';
 import { TextCache } from '../sql/text-cache.js';
 import type { BuilderClass } from './base.mixin.js';
 
@@ -12,11 +13,27 @@ type Lists = [TextCache<Selection[]>, TextCache<Selection[]>];
 /** Null for an entity with a virtual column, whose SQL may differ from call to call. */
 const caches = new WeakMap<EntityMetadata, Lists | null>();
 
-/** Remembers the list of columns that TypeORM writes for an entity that is selected whole. */
-export function withRememberedColumns<T extends OpenSelectBuilder>(
+/** Up to 1,000 keys, as TypeORM writes those of a page into its second query. */
+const PAGE_KEYS = / IN \((\d+(?:, \d+){0,999})\)$/;
+
+const PAGE_PARAMETER = `acl${NONCE}page`;
+
+/** Lets a select reuse the work that earlier ones did on the same SQL. */
+export function withReusedWork<T extends OpenSelectBuilder>(
   Base: BuilderClass<T>,
 ): BuilderClass<T> {
   return class extends (Base as BuilderClass<OpenSelectBuilder>) {
+    /** Binds a page's keys, which would make the text of every page a new one. */
+    override mergeExpressionMap(members: Partial<ExpressionMap>): this {
+      const condition = members.extraAppendedAndWhereCondition ?? '';
+      const keys = PAGE_KEYS.exec(condition);
+      if (!keys) return super.mergeExpressionMap(members);
+      const extraAppendedAndWhereCondition = `${condition.slice(0, keys.index)} IN (:...${PAGE_PARAMETER})`;
+      this.setParameter(PAGE_PARAMETER, keys[1]!.split(', ').map(Number));
+      return super.mergeExpressionMap({ ...members, extraAppendedAndWhereCondition });
+    }
+
+    /** Remembers the list of columns of an entity that is selected whole. */
     override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
       const { selects, queryEntity, disableEscaping: isEscaped } = this.expressionMap;
       const cache =
