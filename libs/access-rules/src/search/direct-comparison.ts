@@ -39,7 +39,7 @@ function exactValue(value: unknown, { column, holding }: IndexedColumn, catalog:
 
   // MySQL's collations ignore letter case, accents or trailing spaces, as a named one may anywhere.
   const { collation } = column.referencedColumn ?? column;
-  if (catalog.dialect.syntax === 'mysql' || collation || column.collation) return undefined;
+  if (catalog.dialect.hasLooseCollation || collation || column.collation) return undefined;
   const type = storedTypeOf(column, catalog);
   const isExact = type === 'uuid' ? CANONICAL_UUID.test(String(stored)) : PLAIN_TEXT.test(type);
   return isExact ? stored : undefined;

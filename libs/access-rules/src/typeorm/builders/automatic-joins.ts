@@ -47,8 +47,7 @@ export function relaxAutomaticJoins(
 
   const { lockTables } = map;
   for (const join of relaxed.values()) join.direction = 'LEFT';
-  if (map.lockMode && catalog.dialect.syntax === 'postgres') {
-    // PostgreSQL cannot lock the optional side of an outer join.
+  if (map.lockMode && !catalog.dialect.locksOuterJoins) {
     const lost = new Set([...relaxed.keys()].map((name) => catalog.escape(name!)));
     const names = lockTables ?? map.aliases.map(({ name }) => catalog.escape(name));
     const kept = names.filter((name) => !lost.has(name));

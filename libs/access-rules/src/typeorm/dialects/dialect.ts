@@ -13,10 +13,26 @@ export interface KeyColumn {
 
 /** All that differs between the databases. Arguments named `sql` or `operand` are SQL text. */
 export interface Dialect {
+  /** How its SQL is read, and how names in it are resolved. */
   readonly syntax: Syntax;
+  /** Booleans, uuids and each enum are types of their own, and no value is converted unasked. */
+  readonly isStrictlyTyped: boolean;
+  /** Text is compared blind to letter case, accents or trailing spaces unless a column says not. */
+  readonly hasLooseCollation: boolean;
+  /** Whether a row lock may take in the optional side of an outer join. */
+  readonly locksOuterJoins: boolean;
+  /** Whether `INSERT … RETURNING` is there even where TypeORM makes no use of it. */
+  readonly alwaysReturnsInserts: boolean;
 
   /** `operand [NOT] IN` a list that is not empty, within the driver's limit on parameters. */
   inList(operand: string, values: readonly unknown[], not: boolean, bind: Bind): string;
+  notExists(select: string): string;
+  /** `operand NOT IN` a select of an enum column. */
+  notInEnums(operand: string, select: string): string;
+  /** `operand IN` an uncorrelated select of unknown size, from which an index can be entered. */
+  inDrivingSelect(operand: string, select: string): string;
+  /** A select in the form in which it can be a part of a union, or a union right of `IN`. */
+  standalone(select: string, alias: () => string): string;
   /** A literal, case-sensitive substring. */
   contains(haystack: string, needle: string): string;
   /** A JSON column holds an array with any of the values in it. */
@@ -35,6 +51,8 @@ export interface Dialect {
   ): string;
   /** Ends a select whose rows are about to be changed. */
   readonly rowLock: string;
+  /** Goes before `rowLock` where rows are met in changing order, so that two writes would deadlock. */
+  lockOrder(keys: readonly string[]): string;
   /** Ends a lookup in a write's check, where a plain one would read an old snapshot. */
   readonly lookupLock: string;
   /** A condition that raises an error when it is evaluated for a row. */

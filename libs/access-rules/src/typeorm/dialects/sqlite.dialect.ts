@@ -5,6 +5,10 @@ const SHORT_LIST = 32;
 
 export const sqlite: Dialect = {
   syntax: 'sqlite',
+  isStrictlyTyped: false,
+  hasLooseCollation: false,
+  locksOuterJoins: true,
+  alwaysReturnsInserts: true,
 
   inList(operand, values, not, bind) {
     const operator = not ? 'NOT IN' : 'IN';
@@ -16,6 +20,10 @@ export const sqlite: Dialect = {
     const item = isBinary ? 'unhex(value)' : '+value';
     return `${operand} ${operator} (SELECT ${item} FROM json_each(${bind(JSON.stringify(list))}))`;
   },
+  notExists: (select) => `NOT EXISTS (${select})`,
+  notInEnums: (operand, select) => `${operand} NOT IN (${select})`,
+  inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
+  standalone: (select) => select,
   contains: (haystack, needle) => `instr(${haystack}, ${needle}) > 0`,
   jsonHasAny: (operand, values, bind) =>
     `(json_type(${operand}) = 'array' AND EXISTS (SELECT 1 FROM json_each(${operand}) ` +
@@ -35,6 +43,7 @@ export const sqlite: Dialect = {
     );
   },
   rowLock: '',
+  lockOrder: () => '',
   lookupLock: '',
   raise: (sql) => `json('!' || typeof(${sql})) IS NULL`,
   isRaised: ({ message }) => !!message?.includes('malformed JSON'),

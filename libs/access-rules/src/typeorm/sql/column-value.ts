@@ -28,11 +28,11 @@ const CONVERTERS: Record<ColumnKind, Converter> = {
   },
   boolean(value, _column, { dialect }) {
     if (typeof value !== 'boolean' && value !== 0 && value !== 1) return undefined;
-    return dialect.syntax === 'postgres' ? !!value : +value;
+    return dialect.isStrictlyTyped ? !!value : +value;
   },
   text(value, column, { dialect }) {
     const text = toText(value);
-    const isUuid = column.type === 'uuid' && dialect.syntax === 'postgres';
+    const isUuid = column.type === 'uuid' && dialect.isStrictlyTyped;
     return isUuid && !UUID.test(text ?? '') ? undefined : text;
   },
   date(value, column, catalog) {

@@ -6,7 +6,7 @@ import type { ColumnMetadata } from '../internals/metadata.js';
 import type { Catalog } from './catalog.js';
 import { isEnum, kindOf } from './column-kind.js';
 import { nameOfColumn, toDatabase } from './column-value.js';
-import { and, FALSE, TRUE } from './condition.js';
+import { FALSE, TRUE } from './condition.js';
 import { contains } from './contains.js';
 import { widened } from './widening.js';
 
@@ -96,14 +96,12 @@ export function compareSql(
 
   // On PostgreSQL each enum column has a type of its own, which compares with no other.
   const asText =
-    dialect.syntax === 'postgres' &&
+    dialect.isStrictlyTyped &&
     fields.some(({ column }) => isEnum(column) && !column.isArray && !column.referencedColumn);
   if (operator === 'IN' || operator === 'NIN') {
     const keyword = operator === 'IN' ? 'IN' : 'NOT IN';
-    if (operator === 'NIN' && dialect.syntax === 'mysql' && isEnum(fields.at(-1)!.column)) {
-      // MariaDB overlooks the select's NULLs for a value that the enum lacks, unless it is binary.
-      return and([left, `CAST(${left} AS BINARY)`].map((sql) => `${sql} NOT IN (${right})`));
-    }
+    if (operator === 'NIN' && !asText && isEnum(fields.at(-1)!.column))
+      return dialect.notInEnums(left, right);
     if (!asText) return `${left} ${keyword} (${right})`;
     return `CAST(${left} AS text) ${keyword} (SELECT CAST(item AS text) FROM (${right}) acl_items(item))`;
   }

@@ -208,10 +208,8 @@ export class Lookups {
 
   exists({ from, link }: Source, condition: string, not = false): string {
     if (condition === FALSE) return not ? TRUE : FALSE;
-    const exists = `EXISTS (${this.select('1', from, and([link, condition]))})`;
-    if (!not) return exists;
-    // MariaDB rewrites NOT EXISTS as NOT IN, and inside a semi-join can then let rows through.
-    return this.catalog.dialect.syntax === 'mysql' ? `(${exists}) = 0` : `NOT ${exists}`;
+    const select = this.select('1', from, and([link, condition]));
+    return not ? this.catalog.dialect.notExists(select) : `EXISTS (${select})`;
   }
 
   private isOwnRow(row: Row): string {

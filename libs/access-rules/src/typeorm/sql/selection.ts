@@ -45,7 +45,6 @@ export function isAmongOrEqual(
   lookups: Lookups,
 ): string {
   const { catalog } = lookups;
-  const { syntax } = catalog.dialect;
   const { column } = operand;
   const isAlike = typed(column).type === typed(selection.field.column).type;
   // MariaDB's derived tables see no outer row.
@@ -56,14 +55,13 @@ export function isAmongOrEqual(
   const stored = toDatabase(value, column, catalog);
   const bound = widened(operand.sql, column, [stored], catalog).cast(lookups.bind(stored));
   const both = `SELECT ${bound} AS item UNION ALL ${selectOf(selection, lookups)}`;
-  // MySQL runs a bare union again for each row.
-  const select = syntax === 'mysql' ? `SELECT * FROM (${both}) ${lookups.alias()}` : both;
+  const select = catalog.dialect.standalone(both, () => lookups.alias());
   return inSelect(operand.sql, select, selection, catalog);
 }
 
 /** PostgreSQL compares no text with a uuid or an integer, which a plain id column may ask of it. */
 export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [string, string] {
-  if (dialect.syntax !== 'postgres') return [a.sql, b.sql];
+  if (!dialect.isStrictlyTyped) return [a.sql, b.sql];
   const [isAText, isBText] = [a, b].map(({ column }) => {
     const source = typed(column);
     const isUuid = source.type === 'uuid' || source.generationStrategy === 'uuid';
@@ -73,14 +71,10 @@ export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [
   return isAText ? [a.sql, `CAST(${b.sql} AS text)`] : [`CAST(${a.sql} AS text)`, b.sql];
 }
 
-/**
- * PostgreSQL takes any subtree for a small one, and looks its values up one at a time. Given an
- * array it reads the table once, in order. Where no index can be used an array would be searched
- * from its start for each row, and IN is hashed.
- */
+/** Where no index can be used, a plain IN is the form that is hashed. */
 function inSelect(operand: string, select: string, of: Selection, { dialect }: Catalog): string {
-  return of.isDriving && !of.isCorrelated && dialect.syntax === 'postgres'
-    ? `${operand} = ANY(ARRAY(${select}))`
+  return of.isDriving && !of.isCorrelated
+    ? dialect.inDrivingSelect(operand, select)
     : `${operand} IN (${select})`;
 }
 

@@ -26,9 +26,7 @@ export function nodesWithin(
   const field = { sql: `${tree}.node`, column };
   const on = aligned(link, field, lookups.catalog).join(' = ');
   const select = selectOf(roots, lookups);
-  // On MySQL the select may end in a lock, which cannot stand before UNION.
-  const isMySql = lookups.catalog.dialect.syntax === 'mysql';
-  const tops = isMySql ? `SELECT * FROM (${select}) ${lookups.alias()}` : select;
+  const tops = lookups.catalog.dialect.standalone(select, () => lookups.alias());
   const below = lookups.select(key, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
   // UNION drops a node that was seen before, which ends a loop.
   const head = `WITH RECURSIVE ${tree}(node) AS (${tops} UNION ${below})`;

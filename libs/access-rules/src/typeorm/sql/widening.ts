@@ -13,7 +13,7 @@ export function widened(
   { dialect, dataSource }: Catalog,
 ): { sql: string; cast: (parameter: string, suffix?: string) => string } {
   const asItIs = (parameter: string): string => parameter;
-  if (dialect.syntax !== 'postgres') return { sql, cast: asItIs };
+  if (!dialect.isStrictlyTyped) return { sql, cast: asItIs };
   const typed = column.referencedColumn ?? column;
   if (isEnum(typed) && !typed.isArray) {
     const members = new Set<unknown>(typed.enum?.map(String));

@@ -31,7 +31,7 @@ export async function runInsert(
     (query) => amend(query.select(metadata.primaryColumns)),
     qualifier,
   );
-  if (dialect.syntax === 'mysql' && !dataSource.driver.isReturningSqlSupported('insert')) {
+  if (!dialect.alwaysReturnsInserts && !dataSource.driver.isReturningSqlSupported('insert')) {
     return runAndSearch(context, statement, amendment);
   }
 

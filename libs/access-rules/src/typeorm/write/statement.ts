@@ -100,10 +100,10 @@ export class Statement {
     );
     const lookup = new Statement(builder, rest);
     const at = lookup.target!.reference.start - 'DELETE FROM '.length;
-    const { rowLock, syntax } = Catalog.of(dataSourceOf(builder)).dialect;
-    // PostgreSQL meets rows in changing order, in which two writes would lock each other out.
-    const keys = query.metadata.primaryColumns.map((column) => query.keyColumn(column).sql);
-    const order = syntax === 'postgres' ? ` ORDER BY ${keys.join(', ')}` : '';
+    const { rowLock, lockOrder } = Catalog.of(dataSourceOf(builder)).dialect;
+    const order = lockOrder(
+      query.metadata.primaryColumns.map((column) => query.keyColumn(column).sql),
+    );
     const edits = [
       { at, until: at + 'DELETE'.length, rank: 0, write: () => `SELECT ${query.selection}` },
       { at: lookup.plan.scan.end, rank: LAST, write: () => order + rowLock },
