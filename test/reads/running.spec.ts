@@ -41,6 +41,7 @@ describe.each(DATABASES)('running a select on %s', (name) => {
         await from(Person, 'p')
           .leftJoinAndSelect('p.company', 'c')
           .orderBy('c.name', 'DESC')
+          .addOrderBy('p.id')
           .take(3)
           .getMany()
       )

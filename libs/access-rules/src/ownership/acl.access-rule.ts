@@ -7,6 +7,7 @@ import type { Criteria } from '../rule/criteria.js';
 import { andThen } from '../rule/maybe-promise.js';
 import { isSet } from './flag.js';
 import { LevelCache } from './level-cache.js';
+import { declarationOf, markedBelow } from './owned.decorator.js';
 import { OwnershipModel } from './ownership.model.js';
 import { Reach, toMember } from './reach.js';
 
@@ -53,10 +54,14 @@ export class AclAccessRule implements AccessRuleInterface {
   private isParentsOwner(criteria: Criteria): boolean {
     const parent = criteria.getOption<EntityClass>('aclParentClass');
     if (!parent || criteria.isRoot || isSet(criteria, 'aclCheckOwner')) return false;
+    const field = criteria.getOption('aclParentField', '');
     const ownership = this.model.ownershipOf(parent);
+    if (!ownership?.ownerRelations.includes(field)) return false;
+    // Rows of a subclass that is owned otherwise are read through this class too.
+    const { owner } = declarationOf(parent)!;
     return (
-      !!ownership?.ownerRelations.includes(criteria.getOption('aclParentField', '')) &&
-      ownership.by === this.model.kindOf(criteria.entityClass)
+      ownership.by === this.model.kindOf(criteria.entityClass) &&
+      markedBelow(parent).every((subclass) => declarationOf(subclass)!.owner === owner)
     );
   }
 }

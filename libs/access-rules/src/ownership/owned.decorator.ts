@@ -63,3 +63,11 @@ export function declarationOf(entityClass: EntityClass): OwnedDeclaration | unde
   const parent: unknown = Object.getPrototypeOf(entityClass);
   return typeof parent === 'function' ? declarationOf(parent as EntityClass) : undefined;
 }
+
+/** The subclasses that have an `@Owned` of their own. */
+export function markedBelow(entityClass: EntityClass): EntityClass[] {
+  if (typeof entityClass === 'string') return [];
+  return [...declarations.keys()].filter(
+    (other) => typeof other !== 'string' && other.prototype instanceof entityClass,
+  );
+}

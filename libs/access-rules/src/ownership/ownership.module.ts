@@ -24,7 +24,9 @@ export class OwnershipModule {
       imports,
       providers: [
         { provide: OWNERSHIP_OPTIONS, useValue: options },
-        accessLevels,
+        ...(imports?.some((module) => exportsOf(module).includes(accessLevels))
+          ? []
+          : [accessLevels]),
         { provide: ACCESS_LEVEL_PROVIDER, useExisting: accessLevels },
         OwnershipModel,
         LevelCache,
@@ -33,4 +35,13 @@ export class OwnershipModule {
       ],
     };
   }
+}
+
+/** The tokens that a module or a dynamic module exports. */
+function exportsOf(imported: object): unknown[] {
+  const { module = imported, exports = [] } = imported as Partial<DynamicModule>;
+  const declared = (Reflect.getMetadata('exports', module) ?? []) as unknown[];
+  return [...declared, ...exports].map(
+    (entry) => (entry as { provide?: unknown }).provide ?? entry,
+  );
 }

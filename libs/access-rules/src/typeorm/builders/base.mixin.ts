@@ -4,10 +4,10 @@ import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
 import { PendingRules } from '../protection/pending-rules.js';
 import { remember } from '../walker/placeholders.js';
 import { stamped } from '../watch/vouching.js';
+import { isLeftToOuterQuery, passOn } from './enclosure.js';
 import { findGuard, guardOf, setGuard } from './guard.js';
 import { withColumnNames } from './property-names.js';
 import {
-  isLeftToOuterQuery,
   type ProtectedBuilder,
   type Rendered,
   renderProtected,
@@ -93,5 +93,7 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
 function handOut(builder: ProtectedBuilder): Rendered {
   const rendered = renderProtected(builder, { isHandedOut: true });
   remember(guardOf(builder).protections[0]!, rendered.parameters);
+  // The builder keeps the values, and TypeORM passes those of a `subQuery()` on to its parent.
+  passOn(rendered.parameters, builder);
   return rendered;
 }

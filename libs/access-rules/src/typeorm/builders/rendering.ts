@@ -12,7 +12,8 @@ import {
   type WalkOptions,
 } from '../walker/access-rule.walker.js';
 import { relaxAutomaticJoins } from './automatic-joins.js';
-import { type Guard, guardOf } from './guard.js';
+import { whileEnclosedBy } from './enclosure.js';
+import { guardOf } from './guard.js';
 
 /** TypeORM's own `getQuery` and `getParameters` of a protected builder. */
 export interface Unprotected {
@@ -22,27 +23,6 @@ export interface Unprotected {
 }
 
 export type ProtectedBuilder = OpenBuilder & Unprotected;
-
-// Making SQL is synchronous, so this cannot be seen by another request.
-let enclosing: Guard | undefined;
-
-/** Runs `work`, which writes other builders' SQL into that of a builder with this guard. */
-export function whileEnclosedBy<T>(guard: Guard, work: () => T): T {
-  const outer = enclosing;
-  enclosing = guard;
-  try {
-    return work();
-  } finally {
-    enclosing = outer;
-  }
-}
-
-/** Whether the builder's text is going into a query that will protect it just the same. */
-export function isLeftToOuterQuery({ protections, isFragment, session }: Guard): boolean {
-  if (isFragment || session) return true;
-  const outer = enclosing?.protections;
-  return !!outer && protections.every((inner) => outer.some((other) => other.isSameAs(inner)));
-}
 
 export interface Rendered extends ProtectedSql {
   /** The caller's values: a copy, made after the SQL, since writing SQL adds to them. */
@@ -54,15 +34,14 @@ export function renderProtected(
   builder: ProtectedBuilder,
   options?: Pick<WalkOptions, 'isHandedOut' | 'additions'>,
 ): Rendered {
-  const guard = guardOf(builder);
-  const { protections, followUp } = guard;
+  const { protections, followUp } = guardOf(builder);
   const map = builder.expressionMap;
   const catalog = Catalog.of(dataSourceOf(builder));
   try {
     const restore = relaxAutomaticJoins(map, protections, catalog);
     let text: string;
     try {
-      text = whileEnclosedBy(guard, () => builder.unprotectedQuery());
+      text = whileEnclosedBy(builder, () => builder.unprotectedQuery());
     } finally {
       restore?.();
     }

@@ -2,6 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import {
   copyOfMap,
   dataSourceOf,
+  lateCondition,
   type LoadedEntities,
   mainMetadataOf,
   type OpenSelectBuilder,
@@ -11,6 +12,7 @@ import {
 import { PendingRules } from '../protection/pending-rules.js';
 import { vouchFor } from '../watch/vouching.js';
 import type { BuilderClass } from './base.mixin.js';
+import { passOn } from './enclosure.js';
 import {
   hasFollowUps,
   protectedAttributes,
@@ -18,14 +20,8 @@ import {
   protectLazyResults,
   withoutHolding,
 } from './follow-ups.js';
-import { beginRun, guardOf, setGuard } from './guard.js';
-import {
-  type ProtectedBuilder,
-  type Rendered,
-  renderProtected,
-  retrying,
-  whileEnclosedBy,
-} from './rendering.js';
+import { beginRun, findGuard, guardOf, setGuard } from './guard.js';
+import { type ProtectedBuilder, type Rendered, renderProtected, retrying } from './rendering.js';
 import { cacheIdFor, isAlwaysCached, isCached } from './result-cache.js';
 
 type ProtectedSelect = OpenSelectBuilder & ProtectedBuilder;
@@ -47,8 +43,16 @@ export function withProtectedRuns(
       return builder;
     }
 
-    override getExistsCondition(subQuery: unknown): [string, ObjectLiteral] {
-      return whileEnclosedBy(guardOf(this), () => super.getExistsCondition(subQuery));
+    /** TypeORM writes the subquery at once, which an asynchronous rule of its own could not. */
+    override getExistsCondition(subQuery: ProtectedSelect): [unknown, ObjectLiteral] {
+      if (!findGuard(subQuery)) return super.getExistsCondition(subQuery);
+      const inner = subQuery.clone();
+      const condition = lateCondition(() => {
+        const [sql, values] = super.getExistsCondition(inner);
+        passOn(values, this);
+        return sql as string;
+      });
+      return [condition, inner.unprotectedParameters()];
     }
 
     override getQuery(): string {

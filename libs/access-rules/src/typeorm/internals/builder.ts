@@ -14,6 +14,7 @@ export interface OpenBuilder {
   getParameters(): Record<string, unknown>;
   getQueryAndParameters(): [string, unknown[]];
   getSql(): string;
+  setParameter(name: string, value: unknown): this;
   execute(): Promise<unknown>;
   clone(): this;
   createQueryBuilder(queryRunner?: QueryRunner): this;
@@ -35,14 +36,13 @@ export interface OpenSelectBuilder extends OpenBuilder {
   readonly findOptions: { loadRelationIds?: unknown; relations?: unknown };
   escape(name: string): string;
   buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[];
-  setParameter(name: string, value: unknown): this;
   mergeExpressionMap(members: Partial<ExpressionMap>): this;
   subQuery(): this;
   stream(): Promise<unknown>;
   loadRawResults(queryRunner: QueryRunner): Promise<unknown[]>;
   executeEntitiesAndRawResults(queryRunner: QueryRunner): Promise<LoadedEntities>;
   executeExistsQuery(queryRunner: QueryRunner): Promise<boolean>;
-  getExistsCondition(subQuery: unknown): [string, ObjectLiteral];
+  getExistsCondition(subQuery: OpenBuilder): [unknown, ObjectLiteral];
 }
 
 export interface OpenRelationBuilder extends OpenBuilder {
@@ -104,6 +104,10 @@ export function copyOfMap(map: ExpressionMap, dataSource: DataSource): Expressio
     if (Array.isArray(value)) members[key] = value.slice();
   }
   copy.parameters = { ...map.parameters };
+  for (const name in copy.parameters) {
+    const value: unknown = copy.parameters[name];
+    if (Array.isArray(value)) copy.parameters[name] = value.slice();
+  }
   copy.orderBys = { ...map.orderBys };
   return copy;
 }
@@ -117,6 +121,17 @@ export function runnerView(runner: QueryRunner, overrides: Partial<QueryRunner>)
     },
     set: (target, key, value) => Reflect.set(key in overrides ? overrides : target, key, value),
   });
+}
+
+/** An argument for `where()` whose text is asked for each time the builder's SQL is made. */
+export function lateCondition(write: () => string): () => unknown {
+  const clause = {
+    type: 'simple',
+    get condition(): string {
+      return write();
+    },
+  };
+  return () => ({ operator: 'brackets', condition: [clause] });
 }
 
 export function mainMetadataOf(map: ExpressionMap): EntityMetadata | undefined {

@@ -12,9 +12,10 @@ let issued = 0;
 
 /**
  * Names that are never used twice, for SQL that may meet other protected SQL in one statement:
- * TypeORM keeps the last value of a name without a word.
+ * TypeORM keeps the last value of a name without a word. The dot makes one that was left unfilled
+ * a syntax error on SQLite, which would else give it the next value.
  */
-export const lastingName: Namer = () => PARAMETER_PREFIX + (issued++).toString(36);
+export const lastingName: Namer = () => `${PARAMETER_PREFIX}${(issued++).toString(36)}.value`;
 
 /** Names that count from 0. They recur, which makes them far cheaper as the keys of an object. */
 function series(letter: string): () => Namer {

@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { guardOf } from '../builders/guard.js';
-import { type ProtectedBuilder, renderProtected, whileEnclosedBy } from '../builders/rendering.js';
+import { whileEnclosedBy } from '../builders/enclosure.js';
+import { type ProtectedBuilder, renderProtected } from '../builders/rendering.js';
 import { dataSourceOf, mainMetadataOf, toDriverSql, viewOf } from '../internals/builder.js';
 import { rootOf } from '../internals/metadata.js';
 import { whenSettled } from '../protection/pending-rules.js';
@@ -27,7 +27,7 @@ export class Statement {
   readonly target?: EntityTable;
 
   static async of(builder: ProtectedBuilder): Promise<Statement> {
-    const write = (): string => whileEnclosedBy(guardOf(builder), () => builder.unprotectedQuery());
+    const write = (): string => whileEnclosedBy(builder, () => builder.unprotectedQuery());
     return new Statement(builder, await whenSettled(write));
   }
 
@@ -92,7 +92,7 @@ export class Statement {
     // Written as a DELETE, so that the walker takes the table for a target, then made a SELECT.
     const { builder } = this;
     const table = this.text.slice(this.target!.reference.start, this.target!.reference.end);
-    const rest = whileEnclosedBy(guardOf(builder), () =>
+    const rest = whileEnclosedBy(builder, () =>
       builder.replacePropertyNamesForTheWholeQuery(
         `${builder.createCteExpression()}DELETE FROM ${table}${builder.createWhereExpression()}` +
           `${builder.createOrderByExpression?.() ?? ''}${builder.createLimitExpression?.() ?? ''}`,
