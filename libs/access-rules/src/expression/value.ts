@@ -22,7 +22,9 @@ function copyList(values: unknown[] | Set<unknown>): readonly unknown[] {
       `A list of ${length} values is over the limit of ${MAX_LIST_LENGTH}. Use a Subquery.`,
     );
   }
-  return Object.freeze([...values].map(checked));
+  const list = [...values];
+  for (let index = 0; index < length; index++) list[index] = checked(list[index]);
+  return Object.freeze(list);
 }
 
 function checked(value: unknown): unknown {

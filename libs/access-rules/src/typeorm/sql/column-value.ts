@@ -71,6 +71,20 @@ export function toDatabase(value: unknown, column: ColumnMetadata, catalog: Cata
   );
 }
 
+/** The list itself where no value changes: making a long array costs more than checking one. */
+export function allToDatabase(
+  values: readonly unknown[],
+  column: ColumnMetadata,
+  catalog: Catalog,
+): readonly unknown[] {
+  let converted: unknown[] | undefined;
+  for (let index = 0; index < values.length; index++) {
+    const stored = toDatabase(values[index], column, catalog);
+    if (stored !== values[index]) (converted ??= [...values])[index] = stored;
+  }
+  return converted ?? values;
+}
+
 export function toText(value: unknown): string | undefined {
   if (typeof value === 'number' || typeof value === 'bigint') return String(value);
   // Some SQLite drivers end a string at its first NUL.

@@ -5,7 +5,7 @@ import type { Bind } from '../dialects/dialect.js';
 import type { ColumnMetadata } from '../internals/metadata.js';
 import type { Catalog } from './catalog.js';
 import { isEnum, kindOf } from './column-kind.js';
-import { nameOfColumn, toDatabase } from './column-value.js';
+import { allToDatabase, nameOfColumn, toDatabase } from './column-value.js';
 import { FALSE, TRUE } from './condition.js';
 import { contains } from './contains.js';
 import { widened } from './widening.js';
@@ -40,7 +40,7 @@ export function compareWithValue(
   const { catalog } = binder;
   const { column } = field;
   if (operator === 'IN' || operator === 'NIN') {
-    const values = (value as readonly unknown[]).map((one) => toDatabase(one, column, catalog));
+    const values = allToDatabase(value as readonly unknown[], column, catalog);
     return inList(field, values, operator === 'NIN', binder);
   }
   const stored = toDatabase(value, column, catalog);
@@ -58,7 +58,12 @@ export function compareWithValue(
   return `${sql} ${operator} ${cast(binder.bind(stored))}`;
 }
 
-function inList(field: Field, values: unknown[], not: boolean, { catalog, bind }: Binder): string {
+function inList(
+  field: Field,
+  values: readonly unknown[],
+  not: boolean,
+  { catalog, bind }: Binder,
+): string {
   if (values.length === 0) return not ? TRUE : FALSE;
   const { sql, cast } = widened(field.sql, field.column, values, catalog);
   if (values.length === 1) return `${sql} ${not ? '<>' : '='} ${cast(bind(values[0]))}`;

@@ -65,7 +65,8 @@ export class AccessRuleWalker {
     const conditions: (string | undefined)[] = [];
     additions?.conditions.forEach((condition, site) => (conditions[site] = condition));
 
-    const parameters: Record<string, unknown> = {};
+    // Names that never recur are added faster to an object without a prototype.
+    const parameters: Record<string, unknown> = options.isHandedOut ? Object.create(null) : {};
     found.forEach((ofTable, index) => {
       const { site } = plan.tables[index]!;
       for (const condition of ofTable) {
