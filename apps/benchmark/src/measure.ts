@@ -21,7 +21,8 @@ export async function race(
   seconds: number,
 ): Promise<Samples> {
   const entries = Object.entries(contenders);
-  const warmUp = await rounds(entries, 1, seconds / 4, 1);
+  // As long as the measurement: V8 needs thousands of calls to optimize either side.
+  const warmUp = await rounds(entries, 1, seconds, 1);
   const fastest = Math.min(...Object.values(warmUp).map(median));
   const slowest = Math.max(...Object.values(warmUp).map(median));
   const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));

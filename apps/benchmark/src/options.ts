@@ -10,7 +10,7 @@ export const USAGE = `Usage: npm run bench -- [options]
   --scenario a,b  ${SCENARIOS.join(', ')}
   --database a,b  ${DATABASES.join(', ')}; postgres needs POSTGRES_URL
   --size n,m      rows in each large table, a multiple of 10000 (100000,1000000)
-  --seconds n     time for each measurement (2)
+  --seconds n     time for each measurement (4)
   --quick         small tables and few turns: checks the rows, and its times mean little
   --write         after a full run, rewrite the figures and the chart in docs/`;
 
@@ -54,7 +54,7 @@ export function parseOptions(args: string[]): Options | undefined {
   if (!sizes.every((size) => size > 0 && size % 10_000 === 0)) {
     throw new Error(`--size ${values.size} is no multiple of 10000.`);
   }
-  const seconds = Number(values.seconds ?? (quick ? 0.02 : 2));
+  const seconds = Number(values.seconds ?? (quick ? 0.02 : 4));
   if (!(seconds > 0 && seconds < Infinity)) throw new Error('--seconds must be a number above 0.');
 
   const scenarios = chosen(values.scenario, SCENARIOS) ?? SCENARIOS;

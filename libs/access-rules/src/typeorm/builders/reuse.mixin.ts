@@ -1,6 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
-import type { ExpressionMap, OpenSelectBuilder, Selection } from '../internals/builder.js';
-import { NONCE } from '../scanner/marks.js';
+import { dialectOf } from '../dialects/dialect-of.js';
+import {
+  dataSourceOf,
+  type ExpressionMap,
+  type OpenSelectBuilder,
+  type Selection,
+} from '../internals/builder.js';
+import { pageNames, Parameters } from '../protection/parameters.js';
 import { TextCache } from '../sql/text-cache.js';
 import type { BuilderClass } from './base.mixin.js';
 
@@ -16,8 +22,6 @@ const caches = new WeakMap<EntityMetadata, Lists | null>();
 /** Up to 1,000 keys, as TypeORM writes those of a page into its second query. */
 const PAGE_KEYS = / IN \((\d+(?:, \d+){0,999})\)$/;
 
-const PAGE_PARAMETER = `acl${NONCE}page`;
-
 /** Lets a select reuse the work that earlier ones did on the same SQL. */
 export function withReusedWork<T extends OpenSelectBuilder>(
   Base: BuilderClass<T>,
@@ -27,10 +31,16 @@ export function withReusedWork<T extends OpenSelectBuilder>(
     override mergeExpressionMap(members: Partial<ExpressionMap>): this {
       const condition = members.extraAppendedAndWhereCondition ?? '';
       const keys = PAGE_KEYS.exec(condition);
-      if (!keys) return super.mergeExpressionMap(members);
-      const extraAppendedAndWhereCondition = `${condition.slice(0, keys.index)} IN (:...${PAGE_PARAMETER})`;
-      this.setParameter(PAGE_PARAMETER, keys[1]!.split(', ').map(Number));
-      return super.mergeExpressionMap({ ...members, extraAppendedAndWhereCondition });
+      if (!keys || Object.keys(members).length > 1) return super.mergeExpressionMap(members);
+      const parameters = new Parameters(pageNames());
+      const extraAppendedAndWhereCondition = dialectOf(dataSourceOf(this)).inList(
+        condition.slice(0, keys.index),
+        JSON.parse(`[${keys[1]}]`) as number[],
+        false,
+        parameters.bind,
+      );
+      parameters.copyTo(this.expressionMap.parameters);
+      return super.mergeExpressionMap({ extraAppendedAndWhereCondition });
     }
 
     /** Remembers the list of columns of an entity that is selected whole. */

@@ -29,6 +29,9 @@ function series(letter: string): () => Namer {
 /** For the conditions of one protection, in SQL that goes straight to the driver. */
 export const ruleNames = series('r');
 
+/** For the keys of a page. */
+export const pageNames = series('p');
+
 const ownNames = series('s');
 
 /** Bound values. By default, those that the library adds to one statement of its own. */
