@@ -15,16 +15,22 @@ export interface Ratio {
 const TURN_MS = 10;
 const MIN_ROUNDS = 5;
 
+/** Below this, the time spent in JavaScript shows in a ratio. */
+const SHORT_MS = 2.5;
+const WARM_UP_ROUNDS_PER_SECOND = 750;
+
 /** Lets the contenders take short turns, in changing order, so that noise hits all alike. */
 export async function race(
   contenders: Record<string, Operation>,
   seconds: number,
 ): Promise<Samples> {
   const entries = Object.entries(contenders);
-  // As long as the measurement: V8 needs thousands of calls to optimize either side.
-  const warmUp = await rounds(entries, 1, seconds, 1);
+  const warmUp = await rounds(entries, 1, seconds / 4, 1);
   const fastest = Math.min(...Object.values(warmUp).map(median));
   const slowest = Math.max(...Object.values(warmUp).map(median));
+  // V8 needs thousands of calls to optimize either side, as it has in a running server.
+  if (fastest < SHORT_MS && slowest < 2 * SHORT_MS)
+    await rounds(entries, 1, 0, seconds * WARM_UP_ROUNDS_PER_SECOND);
   const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));
   return rounds(entries, batch, seconds, MIN_ROUNDS);
 }
@@ -50,11 +56,15 @@ async function rounds(
   const end = performance.now() + seconds * 1000;
   for (let round = 0; round < atLeast || performance.now() < end; round++) {
     const shift = round % entries.length;
-    const order = [...entries.slice(shift), ...entries.slice(0, shift)];
+    // Mirrored every other cycle, so that each contender follows each other equally often.
+    const cycle = Math.floor(round / entries.length) % 2 ? entries.toReversed() : entries;
+    const order = [...cycle.slice(shift), ...cycle.slice(0, shift)];
     // Who comes later finds the rows in the caches, so a round goes there and back.
     for (const [half, turns] of [order, order.toReversed()].entries()) {
       const first = (2 * round + half) * batch;
       for (const [name, operation] of turns) {
+        // Untimed: it wakes the contender's connection after the others' turns.
+        if (batch > 1) await operation(first + batch);
         const start = performance.now();
         for (let step = first; step < first + batch; step++) {
           const running = operation(step);
