@@ -19,8 +19,9 @@ import { idsOf, LevelsFromUser } from './fixture.js';
 
 @Entity()
 class Team {
-  @PrimaryColumn() code!: string;
-  @Column({ type: 'varchar', nullable: true }) parentCode!: string | null;
+  // Shorter than the columns that point to it, and each of those has another length.
+  @PrimaryColumn({ length: 10 }) code!: string;
+  @Column({ type: 'varchar', length: 30, nullable: true }) parentCode!: string | null;
   @ManyToOne(() => Team, { createForeignKeyConstraints: false })
   @JoinColumn({ name: 'parentCode' })
   parent!: Team;
@@ -30,7 +31,7 @@ class Team {
 class Person {
   @PrimaryGeneratedColumn('uuid') key!: string;
   @Column({ unique: true }) name!: string;
-  @Column() teamCode!: string;
+  @Column({ length: 20 }) teamCode!: string;
   @ManyToOne(() => Team) @JoinColumn({ name: 'teamCode' }) team!: Team;
   @ManyToMany(() => Team, { createForeignKeyConstraints: false })
   @JoinTable({ name: 'loose' })
@@ -122,12 +123,16 @@ describe.each(DATABASES)('entities as people have them, on %s', (name) => {
     const app = await startApp(isKnown ? [{ provide: DataSource, useValue: db.dataSource }] : [], {
       imports: [OwnershipModule.forRoot({ ...options, accessLevels: LevelsFromUser } as any)],
     });
-    return async (entity: any, level: string, person = 2) =>
-      idsOf(
-        await app.context.run({ id: keyOf(person), organizationId: 'a', level }, () =>
-          app.acl.apply(db.dataSource.createQueryBuilder(entity, 'e')).getMany(),
-        ),
-      );
+    return (entity: any, level: string, person = 2) =>
+      app.context.run({ id: keyOf(person), organizationId: 'a', level }, async () => {
+        const ids = async (climbTrees: boolean) => {
+          const builder = db.dataSource.createQueryBuilder(entity, 'e');
+          return idsOf(await app.acl.apply(builder, 'VIEW', { climbTrees }).getMany());
+        };
+        const descending = await ids(false);
+        expect(await ids(true)).toEqual(descending);
+        return descending;
+      });
   }
 
   test.each([

@@ -6,6 +6,11 @@ export interface AclOptions {
   readonly checkRootEntity?: boolean;
   /** Protect the outer query's joined and loaded relations. Default true. */
   readonly checkRelations?: boolean;
+  /**
+   * Walk a tree up from each row, or down from its roots. The rows are the same. By default it is
+   * climbed where a statement names a few rows by key. MySQL and MariaDB always descend.
+   */
+  readonly climbTrees?: boolean;
   /** Switch off `AclAccessRule` only. */
   readonly aclDisable?: boolean;
   /** Also check a joined entity that is its parent's owner. */

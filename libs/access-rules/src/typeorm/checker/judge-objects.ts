@@ -64,7 +64,7 @@ async function judgeRows(
   const conditions = await whenSettled(() =>
     mapSettled(permissions, (permission) => {
       const subject = { metadata, alias: metadata.name, permission, isRoot: true };
-      return protection.compile(catalog, subject, qualifier, {}, parameters);
+      return protection.compile(catalog, subject, qualifier, { rows: rows.length }, parameters);
     }),
   );
 

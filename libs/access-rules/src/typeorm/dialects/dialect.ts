@@ -21,6 +21,8 @@ export interface Dialect {
   readonly hasLooseCollation: boolean;
   /** Whether a row lock may take in the optional side of an outer join. */
   readonly locksOuterJoins: boolean;
+  /** Whether a WITH inside a subquery sees the outer row. */
+  readonly hasCorrelatedCtes: boolean;
   /** Whether `INSERT … RETURNING` is there even where TypeORM makes no use of it. */
   readonly alwaysReturnsInserts: boolean;
 
@@ -31,6 +33,8 @@ export interface Dialect {
   notInEnums(operand: string, select: string): string;
   /** `operand IN` an uncorrelated select of unknown size, from which an index can be entered. */
   inDrivingSelect(operand: string, select: string): string;
+  /** A condition that always holds, and lowers the planner's guess of how many rows there are. */
+  seemsRare(sql: string): string;
   /** A select in the form in which it can be a part of a union, or a union right of `IN`. */
   standalone(select: string, alias: () => string): string;
   /** A literal, case-sensitive substring. */

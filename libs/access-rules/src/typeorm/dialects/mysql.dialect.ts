@@ -1,3 +1,4 @@
+import { TRUE } from '../sql/condition.js';
 import type { Dialect } from './dialect.js';
 
 const bytes = (sql: string): string => `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY)`;
@@ -8,6 +9,7 @@ export const mysql: Dialect = {
   isStrictlyTyped: false,
   hasLooseCollation: true,
   locksOuterJoins: true,
+  hasCorrelatedCtes: false,
   alwaysReturnsInserts: false,
 
   inList: (operand, values, not, bind) => `${operand} ${not ? 'NOT IN' : 'IN'} (${bind(values)})`,
@@ -18,6 +20,7 @@ export const mysql: Dialect = {
     `(${operand} NOT IN (${select}) AND CAST(${operand} AS BINARY) NOT IN (${select}))`,
   inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
   // A bare union is run again for each row, and a lock cannot stand before UNION.
+  seemsRare: () => TRUE,
   standalone: (select, alias) => `SELECT * FROM (${select}) ${alias()}`,
   contains: (haystack, needle) => `INSTR(${bytes(haystack)}, ${bytes(needle)}) > 0`,
   jsonHasAny: (operand, values, bind) =>

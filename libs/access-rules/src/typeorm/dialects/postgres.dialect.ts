@@ -6,6 +6,7 @@ export const postgres: Dialect = {
   isStrictlyTyped: true,
   hasLooseCollation: false,
   locksOuterJoins: false,
+  hasCorrelatedCtes: true,
   alwaysReturnsInserts: true,
 
   inList: (operand, values, not, bind) => `${operand} ${not ? '<> ALL' : '= ANY'}(${bind(values)})`,
@@ -14,6 +15,8 @@ export const postgres: Dialect = {
   // The planner takes any subtree for a small one, and looks its values up one at a time. Given an
   // array it reads the table once, in order.
   inDrivingSelect: (operand, select) => `${operand} = ANY(ARRAY(${select}))`,
+  // A climb is priced at ten rows a level, which sets off JIT compilation for a page of 100.
+  seemsRare: (sql) => `${sql} IS NOT DISTINCT FROM ${sql}`,
   standalone: (select) => select,
   contains: (haystack, needle) => `strpos(CAST(${haystack} AS text), CAST(${needle} AS text)) > 0`,
   jsonHasAny: (operand, values, bind) =>

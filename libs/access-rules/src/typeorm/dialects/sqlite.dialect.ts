@@ -1,3 +1,4 @@
+import { TRUE } from '../sql/condition.js';
 import type { Dialect } from './dialect.js';
 
 /** Longer lists travel as one JSON parameter. */
@@ -8,6 +9,7 @@ export const sqlite: Dialect = {
   isStrictlyTyped: false,
   hasLooseCollation: false,
   locksOuterJoins: true,
+  hasCorrelatedCtes: true,
   alwaysReturnsInserts: true,
 
   inList(operand, values, not, bind) {
@@ -23,6 +25,7 @@ export const sqlite: Dialect = {
   notExists: (select) => `NOT EXISTS (${select})`,
   notInEnums: (operand, select) => `${operand} NOT IN (${select})`,
   inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
+  seemsRare: () => TRUE,
   standalone: (select) => select,
   contains: (haystack, needle) => `instr(${haystack}, ${needle}) > 0`,
   jsonHasAny: (operand, values, bind) =>

@@ -25,19 +25,23 @@ export class ConditionCompiler {
   constructor(
     private readonly decisions: Decisions,
     private readonly lookups: Lookups,
+    climbs = false,
   ) {
-    this.visitor = new SqlVisitor(lookups, ({ metadata, qualifier }, relation, permission) =>
-      this.compile(
-        {
-          metadata,
-          alias: relation.propertyName,
-          permission: permission ?? this.trail.at(-1)!.permission,
-          isRoot: false,
-          isNarrowed: true,
-          associatedWith: this.trail.at(-1),
-        },
-        qualifier,
-      ),
+    this.visitor = new SqlVisitor(
+      lookups,
+      climbs,
+      ({ metadata, qualifier }, relation, permission) =>
+        this.compile(
+          {
+            metadata,
+            alias: relation.propertyName,
+            permission: permission ?? this.trail.at(-1)!.permission,
+            isRoot: false,
+            isNarrowed: true,
+            associatedWith: this.trail.at(-1),
+          },
+          qualifier,
+        ),
     );
   }
 

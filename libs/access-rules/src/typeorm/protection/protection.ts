@@ -20,7 +20,16 @@ export interface Condition {
 
 export interface Compiled extends Condition {
   readonly subject: Subject;
+  readonly climbs: boolean;
 }
+
+export interface CompileOptions extends LookupOptions {
+  /** The most rows that the condition will be asked about, where that is known. */
+  readonly rows?: number;
+}
+
+/** Up to here, climbing a tree from each row costs about as little as descending a small one. */
+const FEW_ROWS = 100;
 
 /** One call of `apply`: a user, a permission and options, and what the rules said for one run. */
 export class Protection {
@@ -53,7 +62,7 @@ export class Protection {
         'The options must be an object, such as { checkRelations: false }.',
       );
     }
-    for (const name of ['checkRootEntity', 'checkRelations']) {
+    for (const name of ['checkRootEntity', 'checkRelations', 'climbTrees']) {
       if (options[name] !== undefined && typeof options[name] !== 'boolean') {
         throw new AccessRuleError(`The option ${name} must be true or false.`);
       }
@@ -116,16 +125,18 @@ export class Protection {
    * The condition for a subject whose row the SQL calls `qualifier`. Asked again, it gives the
    * same parameter names, so that `getQuery()` and `getParameters()` agree.
    */
-  condition(catalog: Catalog, subject: Subject, qualifier: string): Condition {
+  condition(catalog: Catalog, subject: Subject, qualifier: string, rows?: number): Condition {
+    const climbs = this.climbs(catalog, rows);
     let known = this.compiled.get(qualifier);
     if (!known) this.compiled.set(qualifier, (known = []));
     let found = known.find(
-      ({ subject: other }) =>
+      ({ subject: other, climbs: otherClimbs }) =>
+        otherClimbs === climbs &&
         isSameQuestion(other, subject) &&
         other.alias === subject.alias &&
         other.isNarrowed === subject.isNarrowed,
     );
-    if (!found) known.push((found = this.compile(catalog, subject, qualifier)));
+    if (!found) known.push((found = this.compile(catalog, subject, qualifier, { rows })));
     return found;
   }
 
@@ -133,11 +144,16 @@ export class Protection {
     catalog: Catalog,
     subject: Subject,
     qualifier: string,
-    options?: LookupOptions,
+    options: CompileOptions,
     parameters: Parameters = new Parameters(this.nextName),
   ): Compiled {
     const lookups = new Lookups(catalog, parameters.bind, qualifier, options);
-    const sql = new ConditionCompiler(this.decisions, lookups).compile(subject, qualifier);
-    return { subject, sql, parameters, hasLookups: lookups.isUsed };
+    const climbs = this.climbs(catalog, options.rows);
+    const sql = new ConditionCompiler(this.decisions, lookups, climbs).compile(subject, qualifier);
+    return { subject, climbs, sql, parameters, hasLookups: lookups.isUsed };
+  }
+
+  private climbs({ dialect }: Catalog, rows = Infinity): boolean {
+    return dialect.hasCorrelatedCtes && (this.options?.climbTrees ?? rows <= FEW_ROWS);
   }
 }

@@ -25,8 +25,8 @@ const RUNS_SQL =
  * words must be accounted for. If one is not, or the syntax is unknown, nothing is placed and
  * every name in the statement is reported as `unplaced`.
  */
-export function scan(sql: string, syntax: Syntax): ScanResult {
-  return new Scanner(sql, syntax, tokenize(sql, syntax)).run();
+export function scan(sql: string, syntax: Syntax, lexed = tokenize(sql, syntax)): ScanResult {
+  return new Scanner(sql, syntax, lexed).run();
 }
 
 class Scanner implements FromContext {

@@ -59,6 +59,11 @@ export function isAmongOrEqual(
   return inSelect(operand.sql, select, selection, catalog);
 }
 
+export function isEqual(a: Field, b: Field, catalog: Catalog): string {
+  const [left, right] = aligned(a, b, catalog);
+  return compareSql(left, '=', right, [a, b], catalog);
+}
+
 /** PostgreSQL compares no text with a uuid or an integer, which a plain id column may ask of it. */
 export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [string, string] {
   if (!dialect.isStrictlyTyped) return [a.sql, b.sql];

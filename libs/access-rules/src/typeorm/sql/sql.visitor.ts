@@ -1,4 +1,3 @@
-import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import type { Association } from '../../expression/association.js';
 import { compareValues } from '../../expression/compare-values.js';
@@ -17,9 +16,10 @@ import type { WithinTree } from '../../expression/within-tree.js';
 import { junctionColumnsOf, type RelationMetadata } from '../internals/metadata.js';
 import { compareSql, compareValueFirst, compareWithValue, type Field } from './comparisons.js';
 import { and, FALSE, or, TRUE } from './condition.js';
-import type { Lookups, Row, Source } from './lookups.js';
-import { isAmong, isAmongOrEqual, type Selection, selectOf } from './selection.js';
-import { nodesWithin } from './tree.js';
+import type { Lookups, Row } from './lookups.js';
+import { isAmong, isAmongOrEqual, isEqual, type Selection, selectOf } from './selection.js';
+import { type Frame, frameFor, SubquerySource } from './subquery-source.js';
+import { climbsTo, descendsTo, type TreeTest } from './tree.js';
 
 /** Gives the condition under which an `Association`'s related row passes its own rules. */
 export type AssociationResolver = (
@@ -28,14 +28,6 @@ export type AssociationResolver = (
   permission: string | undefined,
 ) => string;
 
-/** A row, and the aliases by which the rules know it. */
-interface Frame {
-  readonly row: Row;
-  readonly names: readonly string[];
-  /** Inside an embedded object, what its paths start with. */
-  readonly prefix?: string;
-}
-
 /** Turns expressions into SQL. One visitor writes one condition, its associations included. */
 export class SqlVisitor extends Visitor<string> {
   private frames: Frame[] = [];
@@ -43,12 +35,14 @@ export class SqlVisitor extends Visitor<string> {
   private size = 0;
   /** The outermost frame that has been read, which tells whether a subquery is correlated. */
   private outermostRead = Infinity;
-  private trees = 0;
+  private descents = 0;
   /** What is being written must hold for each row of a table that the database can start from. */
   private isDriving = false;
 
+  /** `climbs`: the rows are few, so trees are walked upwards. It ends where they may become many. */
   constructor(
     private readonly lookups: Lookups,
+    private climbs: boolean,
     private readonly resolveAssociation: AssociationResolver,
   ) {
     super();
@@ -58,7 +52,7 @@ export class SqlVisitor extends Visitor<string> {
   translate(expression: Expression, alias: string, row: Row, isRoot = false): string {
     const { frames, outermostRead } = this;
     this.frames = [{ row, names: [alias] }];
-    const sql = this.driving(isRoot, () => this.dispatch(expression));
+    const sql = this.driving(isRoot && !this.climbs, () => this.dispatch(expression));
     this.frames = frames;
     this.outermostRead = outermostRead;
     return sql;
@@ -102,7 +96,8 @@ export class SqlVisitor extends Visitor<string> {
       return compareValues(left.value, operator, right.value) ? TRUE : FALSE;
     }
     if (right.kind === 'Subquery' && left.kind === 'Path' && operator === 'IN') {
-      return isAmong(this.field(left), this.selection(right), lookups);
+      const operand = this.field(left);
+      return this.climbThrough(operand, right) ?? isAmong(operand, this.selection(right), lookups);
     }
     const second = right.kind === 'Path' ? this.field(right) : this.select(right);
     if (left.kind === 'Value') return compareValueFirst(left.value, operator, second, lookups);
@@ -130,7 +125,9 @@ export class SqlVisitor extends Visitor<string> {
 
   walkExists({ subquery, not }: Exists): string {
     const source = this.lookups.all(this.lookups.catalog.metadataOf(subquery.entityClass));
-    const condition = this.lookUp(frameFor(subquery, source.row), subquery.criteria.expression);
+    const condition = this.fanningOut(true, () =>
+      this.lookUp(frameFor(subquery, source.row), subquery.criteria.expression),
+    );
     return this.lookups.exists(source, condition, not);
   }
 
@@ -138,7 +135,10 @@ export class SqlVisitor extends Visitor<string> {
     const { row, prefix = '' } = this.frameOf();
     const relation = this.lookups.relation(row, prefix + property);
     const source = this.lookups.related(row, relation);
-    return this.lookups.exists(source, this.resolveAssociation(source.row, relation, permission));
+    const condition = this.fanningOut(isToMany(relation), () =>
+      this.resolveAssociation(source.row, relation, permission),
+    );
+    return this.lookups.exists(source, condition);
   }
 
   override walkRelated({ relation: property, expression, not }: Related): string {
@@ -151,24 +151,46 @@ export class SqlVisitor extends Visitor<string> {
     }
 
     const relation = lookups.relation(row, prefix + property);
+    const meets = (far: Row): string =>
+      this.fanningOut(isToMany(relation), () => this.lookUp({ row: far, names: [] }, expression));
     if (!relation.isManyToMany) {
       const source = lookups.related(row, relation);
-      return lookups.exists(source, this.lookUp({ row: source.row, names: [] }, expression), not);
+      return lookups.exists(source, meets(source.row), not);
     }
     const junction = lookups.junction(row.metadata, relation);
     const condition = and([
       lookups.pointsAt(junction.row, junctionColumnsOf(relation)[0], row),
-      this.lookUp({ row: junction.far, names: [] }, expression),
+      meets(junction.far),
     ]);
     return lookups.exists(junction.source([junction.far]), condition, not);
   }
 
-  override walkWithinTree({ path, roots, parent }: WithinTree): string {
-    const operand = this.field(path);
-    const tops = this.selection(roots);
-    this.trees++;
-    const nodes = nodesWithin(tops, parent, this.isDriving, this.lookups);
-    return isAmong(operand, nodes, this.lookups);
+  override walkWithinTree(expression: WithinTree): string {
+    const test = this.treeTest(expression);
+    return this.climbs ? climbsTo(test, this.lookups) : this.descend(test);
+  }
+
+  private treeTest({ path, roots, parent }: WithinTree): TreeTest {
+    return { node: this.field(path), roots: this.selection(roots), parent };
+  }
+
+  private descend(test: TreeTest): string {
+    this.descents++;
+    return descendsTo(test, this.isDriving, this.lookups);
+  }
+
+  /** `operand IN` a subquery of the rows within a tree, by climbing from the one that it names. */
+  private climbThrough(operand: Field, subquery: Subquery): string | undefined {
+    if (!this.climbs) return undefined;
+    const { lookups } = this;
+    const source = new SubquerySource(subquery, lookups);
+    if (source.test?.kind !== 'WithinTree' || !source.selectsKey) return undefined;
+    const test = this.within(source.frames, () => this.treeTest(source.test as WithinTree));
+    const { field, from, where } = source.close();
+    const rows = { from, where: and([where, isEqual(operand, field, lookups.catalog)]) };
+    // Roots that may read the subquery's row cannot be moved out of its sight.
+    if (!test.roots.isCorrelated) return climbsTo(test, lookups, rows);
+    return `EXISTS (${lookups.select('1', from, and([rows.where, this.descend(test)]))})`;
   }
 
   /** `a = value OR a IN (subquery)`, which no index serves unless it is written as one set. */
@@ -183,7 +205,10 @@ export class SqlVisitor extends Visitor<string> {
     if (equal.left.field !== among.left.field || equal.left.alias !== among.left.alias) return;
     this.size += 2;
     const operand = this.field(equal.left);
-    return isAmongOrEqual(operand, this.selection(among.right), equal.right.value, this.lookups);
+    const { value } = equal.right;
+    const climb = this.climbThrough(operand, among.right);
+    if (climb) return or([compareWithValue(operand, '=', value, this.lookups), climb]);
+    return isAmongOrEqual(operand, this.selection(among.right), value, this.lookups);
   }
 
   /** A subquery's whole select, and the column that it yields. */
@@ -193,50 +218,15 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   private selection(subquery: Subquery): Selection {
-    const { outermostRead, trees } = this;
+    const { outermostRead, descents } = this;
     this.outermostRead = Infinity;
-    const { field, sources, condition } = this.open(subquery);
+    const source = new SubquerySource(subquery, this.lookups);
+    const condition = this.fanningOut(true, () => this.inside(source.frames, source.test));
+    const { field, from, where } = source.close();
     const isCorrelated = this.outermostRead < this.frames.length;
     this.outermostRead = Math.min(outermostRead, this.outermostRead);
-    return {
-      field,
-      from: sources.map(({ from }) => from).join(', '),
-      where: and([...sources.map(({ link }) => link), condition]),
-      isCorrelated,
-      isDriving: this.isDriving && this.trees > trees,
-    };
-  }
-
-  private open(subquery: Subquery): { field: Field; sources: Source[]; condition: string } {
-    const { lookups } = this;
-    const { expression } = subquery.criteria;
-    const metadata = lookups.catalog.metadataOf(subquery.entityClass);
-    const selected = metadata.findRelationWithPropertyPath(subquery.select!);
-    const members = selected?.isWithJoinColumn ? undefined : selected;
-    const keyOf = (row: Row): Field => lookups.field(row, keyPropertyOf(row.metadata));
-
-    // Where a many-to-many is selected or is all that is tested, its junction may be table enough.
-    const related = expression?.kind === 'Related' ? (expression as Related) : undefined;
-    const tested =
-      related?.not === false && metadata.findRelationWithPropertyPath(related.relation);
-    const relation = members ?? (tested || undefined);
-    if (relation?.isManyToMany) {
-      const { near, far, source } = lookups.junction(metadata, relation);
-      const frame = frameFor(subquery, near);
-      const condition = members
-        ? this.inside([frame], expression)
-        : this.inside([frame, { row: far, names: [] }], related!.expression);
-      const field = members ? keyOf(far) : lookups.field(near, subquery.select!);
-      return { field, condition, sources: [source([near, far])] };
-    }
-
-    const source = lookups.all(metadata);
-    const condition = this.inside([frameFor(subquery, source.row)], expression);
-    if (!members) {
-      return { field: lookups.field(source.row, subquery.select!), condition, sources: [source] };
-    }
-    const target = lookups.related(source.row, members);
-    return { field: keyOf(target.row), condition, sources: [source, target] };
+    const isDriving = this.isDriving && this.descents > descents;
+    return { field, from, where: and([where, condition]), isCorrelated, isDriving };
   }
 
   /** A condition that is tested anew for each outer row. */
@@ -245,10 +235,14 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   private inside(frames: readonly Frame[], expression: Expression | undefined): string {
+    return expression ? this.within(frames, () => this.dispatch(expression)) : TRUE;
+  }
+
+  private within<T>(frames: readonly Frame[], write: () => T): T {
     this.frames.push(...frames);
-    const sql = expression ? this.dispatch(expression) : TRUE;
+    const result = write();
     this.frames.length -= frames.length;
-    return sql;
+    return result;
   }
 
   private driving<T>(isDriving: boolean, write: () => T): T {
@@ -256,6 +250,14 @@ export class SqlVisitor extends Visitor<string> {
     this.isDriving = isDriving;
     const result = write();
     this.isDriving = outer;
+    return result;
+  }
+
+  private fanningOut<T>(isMany: boolean, write: () => T): T {
+    const { climbs } = this;
+    this.climbs &&= !isMany;
+    const result = write();
+    this.climbs = climbs;
     return result;
   }
 
@@ -277,11 +279,6 @@ export class SqlVisitor extends Visitor<string> {
   }
 }
 
-function frameFor({ alias, criteria }: Subquery, row: Row): Frame {
-  return { row, names: [alias, criteria.alias] };
-}
-
-function keyPropertyOf({ name, primaryColumns }: EntityMetadata): string {
-  if (primaryColumns.length === 1) return primaryColumns[0]!.propertyPath;
-  throw new AccessRuleError(`A Subquery cannot select the composite key of ${name}. Use Related.`);
+function isToMany({ isOneToMany, isManyToMany }: RelationMetadata): boolean {
+  return isOneToMany || isManyToMany;
 }

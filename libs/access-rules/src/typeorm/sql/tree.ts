@@ -1,34 +1,110 @@
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { rootOf } from '../internals/metadata.js';
-import { TRUE } from './condition.js';
+import { type ColumnMetadata, rootOf } from '../internals/metadata.js';
+import type { Field } from './comparisons.js';
+import { and, FALSE, or, TRUE } from './condition.js';
 import type { Lookups } from './lookups.js';
-import { aligned, type Selection, selectOf } from './selection.js';
+import { aligned, isAmong, isEqual, type Selection, selectOf } from './selection.js';
 
-/** The keys that `roots` yields, and those of all nodes below. */
-export function nodesWithin(
-  roots: Selection,
-  parent: string,
+const TRAITS = ['type', 'length', 'precision', 'scale', 'collation'] as const;
+
+/** A `WithinTree` whose operands are written. */
+export interface TreeTest {
+  readonly node: Field;
+  readonly roots: Selection;
+  readonly parent: string;
+}
+
+/** The node is among the roots or the nodes below them. Its cost grows with that subtree. */
+export function descendsTo(
+  { node, roots, parent }: TreeTest,
   isDriving: boolean,
   lookups: Lookups,
-): Selection {
-  const column = roots.field.column.referencedColumn ?? roots.field.column;
+): string {
+  if (roots.isCorrelated && !lookups.catalog.dialect.hasCorrelatedCtes) {
+    throw new AccessRuleError(
+      "On this database a WithinTree's roots cannot refer to an outer row. Select them by values.",
+    );
+  }
+  const column = keyOf(roots.field);
+  const child = nodes(column, parent, lookups);
+  const tree = lookups.alias();
+  const field = { sql: `${tree}.node`, column };
+  const on = aligned(child.link, field, lookups.catalog).join(' = ');
+  const select = widenedTo(child.key, child.from, roots.field, selectOf(roots, lookups), lookups);
+  const tops = lookups.catalog.dialect.standalone(select, () => lookups.alias());
+  const below = lookups.select(child.key.sql, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
+  // UNION drops a node that was seen before, which ends a loop.
+  const head = `WITH RECURSIVE ${tree}(node) AS (${tops} UNION ${below})`;
+  const { isCorrelated } = roots;
+  return isAmong(node, { head, field, from: tree, where: TRUE, isCorrelated, isDriving }, lookups);
+}
+
+/**
+ * The node is among the roots, or one above it is. The database climbs anew for each outer row.
+ * With `rows`, the node is read from those, and it is enough that one of them passes.
+ */
+export function climbsTo(
+  { node, roots, parent }: TreeTest,
+  lookups: Lookups,
+  rows?: Pick<Selection, 'from' | 'where'>,
+): string {
+  const { catalog } = lookups;
+  const column = keyOf(roots.field);
+  const { from, key, link } = nodes(column, parent, lookups);
+  const tree = lookups.alias();
+  const above = { sql: `${tree}.node`, column: link.column };
+  const on = and([aligned(above, key, catalog).join(' = '), catalog.dialect.seemsRare(above.sql)]);
+  const next = lookups.select(link.sql, `${from} INNER JOIN ${tree} ON ${on}`, TRUE);
+  const reaches = (first: string): string => {
+    const found = lookups.select('1', tree, isAmong(above, roots, lookups));
+    return `EXISTS (WITH RECURSIVE ${tree}(node) AS (${first} UNION ${next}) ${found})`;
+  };
+
+  if (rows && keyOf(node) === column && keyOf(link) === column) {
+    return reaches(
+      widenedTo(link, from, node, lookups.select(node.sql, rows.from, rows.where), lookups),
+    );
+  }
+  const isNode = isEqual(node, key, catalog);
+  const isRoot = isAmong(node, roots, lookups);
+  if (!rows) return or([isRoot, reaches(lookups.select(link.sql, from, isNode))]);
+  return or([
+    `EXISTS (${lookups.select('1', rows.from, and([rows.where, isRoot]))})`,
+    reaches(lookups.select(link.sql, `${rows.from}, ${from}`, and([rows.where, isNode]))),
+  ]);
+}
+
+/** PostgreSQL wants a recursion's first part to have exactly the type of the whole. */
+function widenedTo(
+  rest: Field,
+  from: string,
+  first: Field,
+  select: string,
+  lookups: Lookups,
+): string {
+  const isAlike = TRAITS.every((trait) => first.column[trait] === rest.column[trait]);
+  if (isAlike || !lookups.catalog.dialect.isStrictlyTyped) return select;
+  return `${select} UNION ALL ${lookups.select(rest.sql, from, FALSE)}`;
+}
+
+function keyOf({ column }: Field): ColumnMetadata {
+  return column.referencedColumn ?? column;
+}
+
+/** The table of a tree's nodes, with each one's key and its link to its parent. */
+function nodes(
+  column: ColumnMetadata,
+  parent: string,
+  lookups: Lookups,
+): { from: string; key: Field; link: Field } {
   const node = rootOf(column.entityMetadata);
   const relation = node.findRelationWithPropertyPath(parent);
   if (relation && (!relation.isWithJoinColumn || rootOf(relation.inverseEntityMetadata) !== node)) {
     throw new AccessRuleError(`${node.name}.${parent} is no many-to-one relation to ${node.name}.`);
   }
-  const child = lookups.all(node);
-  if (!node.findColumnWithPropertyPathStrict(parent)) lookups.relation(child.row, parent);
-  const link = lookups.field(child.row, parent);
-  const key = lookups.column(child.row, link.column.referencedColumn ?? column);
-
-  const tree = lookups.alias();
-  const field = { sql: `${tree}.node`, column };
-  const on = aligned(link, field, lookups.catalog).join(' = ');
-  const select = selectOf(roots, lookups);
-  const tops = lookups.catalog.dialect.standalone(select, () => lookups.alias());
-  const below = lookups.select(key, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
-  // UNION drops a node that was seen before, which ends a loop.
-  const head = `WITH RECURSIVE ${tree}(node) AS (${tops} UNION ${below})`;
-  return { head, field, from: tree, where: TRUE, isCorrelated: roots.isCorrelated, isDriving };
+  const { row, from } = lookups.all(node);
+  if (!node.findColumnWithPropertyPathStrict(parent)) lookups.relation(row, parent);
+  const link = lookups.field(row, parent);
+  const key = link.column.referencedColumn ?? column;
+  return { from, link, key: { sql: lookups.column(row, key), column: key } };
 }

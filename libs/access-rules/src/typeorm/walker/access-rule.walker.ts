@@ -100,7 +100,7 @@ export class AccessRuleWalker {
           ? targetSubjects(table, plan, protection, options.map)
           : outer.subjects(table, protection, (isRead && protection.permission) || 'VIEW');
       for (const subject of subjects) {
-        const condition = protection.condition(this.catalog, subject, qualifier);
+        const condition = protection.condition(this.catalog, subject, qualifier, table.namedRows);
         if (condition.sql !== TRUE) conditions.push(condition);
       }
     }

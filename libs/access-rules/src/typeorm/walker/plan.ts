@@ -1,8 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Name, ScanResult, Site, TableReference } from '../scanner/scan-result.js';
 import { scan } from '../scanner/scanner.js';
+import { tokenize } from '../scanner/tokenizer.js';
 import type { Catalog } from '../sql/catalog.js';
 import { TextCache } from '../sql/text-cache.js';
+import { NamedRows } from './named-rows.js';
 
 /** A table in a statement that belongs to entities. */
 export interface EntityTable {
@@ -10,6 +12,8 @@ export interface EntityTable {
   readonly entities: readonly EntityMetadata[];
   /** The index of its site in the plan, or -1. */
   readonly site: number;
+  /** How many of its rows the statement names by key, or `Infinity`. */
+  readonly namedRows: number;
 }
 
 /** A change to the SQL at one position: fixed text, or one side of a site's condition. */
@@ -63,7 +67,9 @@ export function render(
 }
 
 function makePlan(sql: string, catalog: Catalog): Plan {
-  const result = scan(sql, catalog.dialect.syntax);
+  const lexed = tokenize(sql, catalog.dialect.syntax);
+  const result = scan(sql, catalog.dialect.syntax, lexed);
+  const named = new NamedRows(sql, lexed.tokens);
   const indexes = new Map<Site, number>();
   const indexOf = (site: Site | undefined): number => {
     if (site && !indexes.has(site)) indexes.set(site, indexes.size);
@@ -72,7 +78,9 @@ function makePlan(sql: string, catalog: Catalog): Plan {
 
   const tables = result.tables.flatMap((reference) => {
     const entities = catalog.entitiesNamed(reference.name, reference.schema);
-    return entities.length > 0 ? [{ reference, entities, site: indexOf(reference.site) }] : [];
+    if (entities.length === 0) return [];
+    const namedRows = named.count(reference, entities[0]!);
+    return [{ reference, entities, site: indexOf(reference.site), namedRows }];
   });
   indexOf(result.insert.conflictUpdate);
 

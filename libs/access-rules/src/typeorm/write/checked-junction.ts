@@ -92,7 +92,7 @@ async function unlink(context: WriteContext, statement: Statement): Promise<Quer
   ];
   const owner = rootOf(targetOf(owning));
   const rows = await context.query(owner, (query) => {
-    describeOwner(query.select(owner.primaryColumns));
+    describeOwner(query.forRows(owners.length).select(owner.primaryColumns));
     return query.run(runner, query.hasKey(referencedBy(owning), owners), catalog.dialect.rowLock);
   });
   const ledger = await context.ledger(owner);

@@ -61,7 +61,9 @@ async function lockConflicts(
   // At first without locks: MySQL would lock the gaps where new keys go, and two upserts deadlock.
   const found = await findConflicts(context, statement, isRetry ? dialect.rowLock : '');
   return context.query(table.metadata, (query) => {
-    query.select([...watchedColumns(table), ...conflictSets(statement).flat()]);
+    query
+      .forRows(found.length)
+      .select([...watchedColumns(table), ...conflictSets(statement).flat()]);
     if (table.owner.length > 0) query.flag('assign', query.passes('ASSIGN'));
     const isFound = query.hasKey(
       table.metadata.primaryColumns,

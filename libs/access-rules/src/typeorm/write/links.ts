@@ -144,6 +144,7 @@ export async function verifyTargets(
     const targets = await context.ledger(target);
     const lookUp = async (entries: readonly OpenLink[]): Promise<StoredRow[]> =>
       context.query(target, (query) => {
+        query.forRows(entries.length);
         query.select([...target.primaryColumns, ...key]).flag('visible', query.isLinkable());
         const isTarget = query.hasKey(
           key,

@@ -43,6 +43,7 @@ export class RowQuery {
   readonly qualifier: string;
   private columns: ColumnMetadata[] = [];
   private readonly flags: string[] = [];
+  private rows?: number;
 
   /** `isLocking`: the conditions' lookups must see the latest rows, not a snapshot. */
   constructor(
@@ -66,6 +67,12 @@ export class RowQuery {
       qualifier,
       this.parameters,
     );
+  }
+
+  /** Says how many rows at most the conditions made from now on will be asked about. */
+  forRows(count: number): this {
+    this.rows = count;
+    return this;
   }
 
   /** The row may be written, by a statement whose default permission is this one. */
@@ -158,12 +165,12 @@ export class RowQuery {
 
   /** Throws `PendingRules` while a rule has yet to answer. */
   private all(permissionsOf: (protection: Protection) => string[], isRoot = true): string {
-    const { catalog, metadata, qualifier, reads, isLocking, parameters } = this;
+    const { catalog, metadata, qualifier, reads, isLocking, rows, parameters } = this;
+    const options = { reads, isLocking, rows };
     const conditions = this.protections.flatMap((protection) =>
       permissionsOf(protection).map((permission) => {
         const subject = { metadata, alias: metadata.name, permission, isRoot };
-        return protection.compile(catalog, subject, qualifier, { reads, isLocking }, parameters)
-          .sql;
+        return protection.compile(catalog, subject, qualifier, options, parameters).sql;
       }),
     );
     return and(conditions);

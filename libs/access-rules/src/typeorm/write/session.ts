@@ -61,7 +61,7 @@ export class WriteSession implements WriteContext {
     const found: StoredRow[][] = [];
     for (const batch of batchesOf(values)) {
       const rows = await this.query(metadata, (query) => {
-        describe(query.select(metadata.primaryColumns));
+        describe(query.forRows(batch.length).select(metadata.primaryColumns));
         return query.run(this.runner, query.matching(columns, batch), lock);
       });
       found.push(rows);

@@ -13,6 +13,7 @@ export function permitsWrite(
   query: RowQuery,
   permission: string,
 ): string {
+  query.forRows(statement.target!.namedRows);
   const isReturned = !!statement.builder.expressionMap.returning?.length;
   const isEditedByKey = mode !== 'statement' && permission === 'EDIT';
   return isReturned || isEditedByKey ? query.permitsInSight(permission) : query.permits(permission);
@@ -31,9 +32,9 @@ export async function lockTargets(
   const rows = await context.query(
     metadata,
     (query) => {
+      const permitted = permitsWrite(context, statement, query, permission);
       query.select(metadata.primaryColumns);
       describe?.(query);
-      const permitted = permitsWrite(context, statement, query, permission);
       if (mode === 'statement') return statement.lockRows(runner, query, permitted);
       if (mode === 'unlink') query.flag('visible', query.isLinkable());
       return statement.lockRows(runner, query.flag('permitted', permitted), TRUE);

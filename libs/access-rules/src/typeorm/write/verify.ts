@@ -19,7 +19,7 @@ export async function verify(context: WriteContext, ledger: Ledger): Promise<voi
   const { metadata } = table;
 
   const rows = await context.query(metadata, (query) => {
-    query.select(watchedColumns(table));
+    query.forRows(changes.length).select(watchedColumns(table));
     if (changes.some(({ isCreated }) => isCreated)) query.flag('create', query.permits('CREATE'));
     if (changes.some(({ before }) => before)) query.flag('edit', query.permits('EDIT'));
     if (changes.some(({ before }) => before?.holds('assign')))
