@@ -8,6 +8,7 @@ import {
   type AccessRuleInterface,
   AccessRuleModule,
   AclHelper,
+  type AclOptions,
   Association,
   Comparison,
   type Criteria,
@@ -31,6 +32,7 @@ export type Protect = <B extends QueryBuilder<ObjectLiteral>, R>(
   user: BenchUser,
   builder: B,
   use: (builder: B) => R,
+  options?: AclOptions,
 ) => R;
 
 @AccessRule({ entityClass: [Account, Contact] })
@@ -71,5 +73,6 @@ export async function startApp(dataSource: DataSource, rules: Provider[] = []): 
   );
   const acl = app.get(AclHelper);
   const context = app.get(AccessContext);
-  return (user, builder, use) => context.run(user, () => use(acl.apply(builder)));
+  return (user, builder, use, options) =>
+    context.run(user, () => use(acl.apply(builder, undefined, options)));
 }

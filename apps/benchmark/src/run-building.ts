@@ -82,7 +82,7 @@ export async function* heap(
 }
 
 function readsOf({ size, kind }: Database): Scenario[] {
-  const deep = { ...deepScenarios(size, kind).at(-1)!, title: 'DEEP' };
+  const deep = deepScenarios(size, kind).find(({ title }) => title === 'DEEP page, leaf')!;
   const reads = ruleScenarios(size).filter(
     ({ name }, index, all) => name !== 'update' && name !== all[index - 1]?.name,
   );

@@ -14,8 +14,8 @@ export async function runQuery(
   protect: Protect,
   seconds: number,
 ): Promise<QueryResult> {
-  const { title, user, plain, run } = scenario;
-  const library: Operation = (step) => protect(user(step), plain(manager, step), run);
+  const { title, user, plain, run, options } = scenario;
+  const library: Operation = (step) => protect(user(step), plain(manager, step), run, options);
   const contenders: Record<string, Operation> = { library };
 
   // Where every step is the same user's, one tells all.
@@ -46,7 +46,7 @@ export async function runQuery(
     }
     contenders[approach] = forms[await fastestOf(forms, seconds / 4)]!;
   }
-  if (secured) {
+  if (secured && !scenario.skipsRowSecurity) {
     contenders.rowSecurity = (step) => secured(user(step), (inner) => run(plain(inner, step)));
     await check('row security', contenders.rowSecurity);
   }

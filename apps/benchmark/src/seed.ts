@@ -2,6 +2,8 @@ import type { DataSource } from 'typeorm';
 import type { BenchUser } from './app.js';
 
 const TENANTS = 100;
+/** A prime that scatters rows over their accounts and owners. */
+const SPREAD = 7919;
 const ROLES = ['manager'];
 
 /** The other tables grow with `size`: 1,000,000 rows make 150,000 units and 200,000 people. */
@@ -12,6 +14,14 @@ export function countsOf(size: number): { accounts: number; units: number; peopl
 /** A row's tenant follows from its id as a user's does. Person `n` is in unit `n`. */
 export function userOf(id: number): BenchUser {
   return { id, tenant: id % TENANTS, organizationId: 1, roles: ROLES };
+}
+
+/** The first deal that a person owns. */
+export function dealOf(person: number, size: number): number {
+  const { people } = countsOf(size);
+  let id = person - 1;
+  while (id % SPREAD !== 0) id += people;
+  return id / SPREAD;
 }
 
 /** Fills the tables with generated rows. The units form one tree with eight children to a unit. */
@@ -40,7 +50,7 @@ export async function seed(dataSource: DataSource, size: number): Promise<void> 
     await fill('ticket', size, {
       id: 'i',
       title: "'Ticket ' || i",
-      accountId: `i * 7919 % ${accounts} + 1`,
+      accountId: `i * ${SPREAD} % ${accounts} + 1`,
     });
     await fill('organization', 2, { id: 'i' });
     await fill('unit', units, {
@@ -53,7 +63,7 @@ export async function seed(dataSource: DataSource, size: number): Promise<void> 
     await fill('deal', size, {
       id: 'i',
       title: "'Deal ' || i",
-      ownerId: `i * 7919 % ${people} + 1`,
+      ownerId: `i * ${SPREAD} % ${people} + 1`,
       organizationId: 'CASE WHEN i % 13 = 0 THEN 2 ELSE 1 END',
     });
   });

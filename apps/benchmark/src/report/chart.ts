@@ -2,7 +2,7 @@ import type { Ratio } from '../measure.js';
 import { againstHand, type QueryResult } from '../results.js';
 import { formatCount, formatFactor } from './format.js';
 
-const [WIDTH, LEFT, TOP, ROW, BAR] = [760, 190, 72, 40, 14];
+const [WIDTH, LEFT, TOP, ROW, BAR] = [780, 210, 72, 40, 14];
 const PIXELS_PER_ONE = 140;
 
 /** Longer bars are cut off here, and keep their figure. */
@@ -24,7 +24,7 @@ export function chartOf(results: readonly QueryResult[]): string {
   const rows = results.flatMap(({ title, samples }, row) => [
     text(LEFT - 10, TOP + row * ROW + BAR + 5, title, 'text-anchor="end"'),
     ...SERIES.flatMap(({ name, color }, index) =>
-      bar(againstHand(samples, name)!, TOP + row * ROW + index * (BAR + 2), color),
+      bar(againstHand(samples, name), TOP + row * ROW + index * (BAR + 2), color),
     ),
   ]);
   const one = LEFT + PIXELS_PER_ONE;
@@ -41,7 +41,9 @@ export function chartOf(results: readonly QueryResult[]): string {
   ].join('\n');
 }
 
-function bar({ median }: Ratio, y: number, color: string): string[] {
+function bar(ratio: Ratio | undefined, y: number, color: string): string[] {
+  if (!ratio) return [];
+  const { median } = ratio;
   const length = Math.round(Math.min(median, LONGEST) * PIXELS_PER_ONE);
   const label = `${formatFactor(median)}${median > LONGEST ? ' (bar cut off)' : ''}`;
   return [

@@ -38,7 +38,7 @@ export function sectionsOf(results: Results): Record<string, string> {
         ]),
     ),
     'deep-times': table(
-      ['User', 'Database', 'Rows', 'Library', 'Descending', 'Climbing', 'Probing', 'Row security'],
+      ['Query', 'Database', 'Rows', 'Library', 'Descending', 'Climbing', 'Probing', 'Row security'],
       deep.map((result) => [
         ...place(result),
         ...['library', 'descending', 'climbing', 'probing', 'rowSecurity'].map((name) =>
@@ -48,7 +48,7 @@ export function sectionsOf(results: Results): Record<string, string> {
     ),
     'deep-ratios': table(
       [
-        'User',
+        'Query',
         'Database',
         'Rows',
         'To descending',
@@ -58,7 +58,9 @@ export function sectionsOf(results: Results): Record<string, string> {
       ],
       deep.map((result) => [
         ...place(result),
-        formatRatio(ratio(result.samples.library!, result.samples.descending!)),
+        formatRatio(
+          result.samples.descending && ratio(result.samples.library!, result.samples.descending),
+        ),
         formatRatio(againstHand(result.samples, 'library')),
         String(result.extraStatements),
         `${formatCount(result.allocated / 1024)} KiB`,

@@ -1,3 +1,4 @@
+import type { AclOptions } from 'nestjs-access-rules';
 import type { EntityManager, ObjectLiteral, QueryBuilder } from 'typeorm';
 import type { BenchUser } from '../app.js';
 
@@ -12,6 +13,9 @@ export interface Scenario<B extends Builder = Builder> {
   readonly title: string;
   user(step: number): BenchUser;
   plain(manager: EntityManager, step: number): B;
+  readonly options?: AclOptions;
+  /** Row security is left out, as it is so slow here that its turns would chill the caches. */
+  readonly skipsRowSecurity?: boolean;
   /** By approach, the forms to try. The fastest form of each approach is measured. */
   readonly byHand: Record<string, Record<string, Filtered<B>>>;
   run(builder: B): Promise<unknown>;
