@@ -33,7 +33,8 @@ export abstract class ExpressionNode implements Expression {
 }
 
 export function isExpression(value: unknown): value is Expression {
-  return typeof value === 'object' && value !== null && BRAND in value;
+  if (typeof value !== 'object' || value === null) return false;
+  return value instanceof ExpressionNode || BRAND in value;
 }
 
 export function assertCondition(value: unknown, receiver: string): asserts value is Expression {

@@ -23,7 +23,10 @@ function copyList(values: unknown[] | Set<unknown>): readonly unknown[] {
     );
   }
   const list = [...values];
-  for (let index = 0; index < length; index++) list[index] = checked(list[index]);
+  for (let index = 0; index < length; index++) {
+    const value = checked(list[index]);
+    if (typeof value === 'object') list[index] = value;
+  }
   return Object.freeze(list);
 }
 

@@ -39,18 +39,22 @@ export class Parameters {
   private readonly names: string[] = [];
   private readonly values: unknown[] = [];
 
-  constructor(private readonly nextName: Namer = ownNames()) {}
+  // No arrow: V8 puts a function that is assigned to a property among its long-lived objects, and
+  // all that it refers to then waits for a full collection.
+  readonly bind: Bind = this.add.bind(this);
 
-  readonly bind: Bind = (value) => {
-    const name = this.nextName();
-    this.names.push(name);
-    this.values.push(value);
-    return `:${name}`;
-  };
+  constructor(private readonly nextName: Namer = ownNames()) {}
 
   copyTo(target: Record<string, unknown>): Record<string, unknown> {
     const { names, values } = this;
     for (let index = 0; index < names.length; index++) target[names[index]!] = values[index];
     return target;
+  }
+
+  private add(value: unknown): string {
+    const name = this.nextName();
+    this.names.push(name);
+    this.values.push(value);
+    return `:${name}`;
   }
 }

@@ -8,6 +8,10 @@ import type { Name } from '../scanner/scan-result.js';
 import { foldCase, truncateName } from '../scanner/syntax.js';
 import { TextCache } from './text-cache.js';
 
+export type AliasPrefix = 'acl_' | 'rule_';
+
+const KEPT_ALIASES = 64;
+
 const catalogs = new WeakMap<readonly EntityMetadata[], Catalog>();
 
 /** A data source's tables: which entities a name in SQL stands for, and how to write one. */
@@ -15,6 +19,7 @@ export class Catalog {
   readonly dialect: Dialect;
   private readonly byName = new Map<string, EntityMetadata[]>();
   private readonly escaped = new TextCache<string>(100_000);
+  private readonly aliases: Record<AliasPrefix, string[]> = { acl_: [], rule_: [] };
   private readonly tables = new Map<EntityMetadata, string>();
 
   /** Initializing a data source replaces its metadata, and with it its catalog. */
@@ -62,6 +67,8 @@ export class Catalog {
   }
 
   metadataOf(entityClass: EntityClass): EntityMetadata {
+    const known = this.dataSource.entityMetadatasMap.get(entityClass);
+    if (known) return known;
     if (this.dataSource.hasMetadata(entityClass)) return this.dataSource.getMetadata(entityClass);
     throw new AccessRuleError(
       `${entityName(entityClass)} is no entity of this data source. Add it to its entities.`,
@@ -70,6 +77,12 @@ export class Catalog {
 
   escape(name: string): string {
     return this.escaped.get(name) ?? this.escaped.set(name, this.dataSource.driver.escape(name));
+  }
+
+  /** An escaped, numbered name for a table in a condition. */
+  alias(prefix: AliasPrefix, number: number): string {
+    if (number > KEPT_ALIASES) return this.escape(prefix + number);
+    return (this.aliases[prefix][number] ??= this.escape(prefix + number));
   }
 
   table(metadata: EntityMetadata): string {

@@ -28,6 +28,7 @@ const PATTERNS: readonly [ColumnKind, RegExp][] = [
 ];
 
 const kinds = new WeakMap<ColumnMetadata, ColumnKind>();
+const integerBits = new WeakMap<ColumnMetadata, number>();
 
 export function kindOf(column: ColumnMetadata, driver: Driver): ColumnKind {
   let kind = kinds.get(column);
@@ -41,8 +42,13 @@ export function isEnum({ type }: ColumnMetadata): boolean {
 
 /** The bits of an integer column on PostgreSQL; undefined for a column of any other type. */
 export function integerBitsOf(column: ColumnMetadata, driver: Driver): number | undefined {
-  const type = typeNameOf(column, driver);
-  if (!INTEGER.test(type)) return undefined;
+  let bits = integerBits.get(column);
+  if (bits === undefined) integerBits.set(column, (bits = bitsOf(typeNameOf(column, driver))));
+  return bits || undefined;
+}
+
+function bitsOf(type: string): number {
+  if (!INTEGER.test(type)) return 0;
   return /big|8/.test(type) ? 64 : /small|2/.test(type) ? 16 : 32;
 }
 

@@ -7,7 +7,7 @@ import {
   junctionColumnsOf,
   type RelationMetadata,
 } from '../internals/metadata.js';
-import type { Catalog } from './catalog.js';
+import type { AliasPrefix, Catalog } from './catalog.js';
 import { toDatabase } from './column-value.js';
 import type { Field } from './comparisons.js';
 import { and, FALSE, TRUE } from './condition.js';
@@ -56,7 +56,7 @@ export function columnId(metadata: EntityMetadata, column: ColumnMetadata): stri
 /** Writes the columns, joins and subselects of one condition. */
 export class Lookups {
   private aliases = 0;
-  private readonly prefix: string;
+  private readonly prefix: AliasPrefix;
 
   /** `outer` is the only name of the caller's that the condition uses, so the only one to avoid. */
   constructor(
@@ -73,7 +73,7 @@ export class Lookups {
   }
 
   alias(): string {
-    return this.catalog.escape(`${this.prefix}${++this.aliases}`);
+    return this.catalog.alias(this.prefix, ++this.aliases);
   }
 
   column({ metadata, qualifier, standIn }: Row, column: ColumnMetadata): string {

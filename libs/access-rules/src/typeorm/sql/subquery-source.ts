@@ -3,9 +3,10 @@ import { AccessRuleError } from '../../errors/access-rule.error.js';
 import type { Expression } from '../../expression/expression.js';
 import type { Related } from '../../expression/related.js';
 import type { Subquery } from '../../expression/subquery.js';
+import type { RelationMetadata } from '../internals/metadata.js';
 import type { Field } from './comparisons.js';
 import { and } from './condition.js';
-import type { Lookups, Row, Source } from './lookups.js';
+import type { Junction, Lookups, Row, Source } from './lookups.js';
 import type { Selection } from './selection.js';
 
 /** A row, and the aliases by which the rules know it. */
@@ -26,15 +27,20 @@ export class SubquerySource {
   readonly test: Expression | undefined;
   /** Whether each of its values stands for one row of its entity. */
   readonly selectsKey: boolean;
-  private readonly read: () => [Field, ...Source[]];
+  private readonly select: string;
+  /** The relation whose rows it selects, where its entity holds no column for them. */
+  private readonly members: RelationMetadata | undefined;
+  private readonly table: Junction | Source;
 
-  constructor(subquery: Subquery, lookups: Lookups) {
-    const select = subquery.select!;
+  constructor(
+    subquery: Subquery,
+    private readonly lookups: Lookups,
+  ) {
+    const select = (this.select = subquery.select!);
     const { expression } = subquery.criteria;
     const metadata = lookups.catalog.metadataOf(subquery.entityClass);
     const selected = metadata.findRelationWithPropertyPath(select);
-    const members = selected?.isWithJoinColumn ? undefined : selected;
-    const keyOf = (row: Row): Field => lookups.field(row, keyPropertyOf(row.metadata));
+    const members = (this.members = selected?.isWithJoinColumn ? undefined : selected);
     const { primaryColumns } = metadata;
     this.selectsKey = primaryColumns.length === 1 && primaryColumns[0]!.propertyPath === select;
 
@@ -44,29 +50,34 @@ export class SubquerySource {
       related?.not === false && metadata.findRelationWithPropertyPath(related.relation);
     const relation = members ?? (tested || undefined);
     if (relation?.isManyToMany) {
-      const { near, far, source } = lookups.junction(metadata, relation);
+      const { near, far } = (this.table = lookups.junction(metadata, relation));
       const frame = frameFor(subquery, near);
       this.frames = members ? [frame] : [frame, { row: far, names: [] }];
       this.test = members ? expression : related!.expression;
-      this.read = () => [members ? keyOf(far) : lookups.field(near, select), source([near, far])];
-      return;
+    } else {
+      this.table = lookups.all(metadata);
+      this.frames = [frameFor(subquery, this.table.row)];
+      this.test = expression;
     }
-
-    const source = lookups.all(metadata);
-    this.frames = [frameFor(subquery, source.row)];
-    this.test = expression;
-    this.read = () => {
-      if (!members) return [lookups.field(source.row, select), source];
-      const target = lookups.related(source.row, members);
-      return [keyOf(target.row), source, target];
-    };
   }
 
   /** The select without its test. Call it once that is written, which shows the tables needed. */
   close(): Pick<Selection, 'field' | 'from' | 'where'> {
-    const [field, ...sources] = this.read();
-    const from = sources.map((source) => source.from).join(', ');
-    return { field, from, where: and(sources.map(({ link }) => link)) };
+    const { lookups, select, members, table } = this;
+    if ('far' in table) {
+      const field = members ? this.keyOf(table.far) : lookups.field(table.near, select);
+      const { from, link } = table.source([table.near, table.far]);
+      return { field, from, where: link };
+    }
+    const { row, from, link } = table;
+    if (!members) return { field: lookups.field(row, select), from, where: link };
+    const target = lookups.related(row, members);
+    const where = and([link, target.link]);
+    return { field: this.keyOf(target.row), from: `${from}, ${target.from}`, where };
+  }
+
+  private keyOf(row: Row): Field {
+    return this.lookups.field(row, keyPropertyOf(row.metadata));
   }
 }
 

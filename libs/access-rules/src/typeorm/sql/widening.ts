@@ -2,6 +2,8 @@ import type { ColumnMetadata } from '../internals/metadata.js';
 import type { Catalog } from './catalog.js';
 import { integerBitsOf, isEnum } from './column-kind.js';
 
+const LIMITS: Record<number, number> = { 16: 2 ** 15, 32: 2 ** 31, 64: 2 ** 63 };
+
 /**
  * PostgreSQL reads a parameter as the column's type, and fails on one that the column could not
  * hold: 1.5 for an integer, a name that an enum lacks. Those are compared in a wider type.
@@ -21,14 +23,19 @@ export function widened(
     return { sql: fits ? sql : `CAST(${sql} AS text)`, cast: asItIs };
   }
   const bits = typed.isArray ? undefined : integerBitsOf(typed, dataSource.driver);
-  const limit = bits && 2 ** (bits - 1);
-  const fits = !limit || values.every((value) => isWhole(value) && Math.abs(Number(value)) < limit);
+  const fits = !bits || areWholeBelow(values, LIMITS[bits]!);
   return {
     sql,
     cast: fits ? asItIs : (parameter, suffix = '') => `CAST(${parameter} AS numeric${suffix})`,
   };
 }
 
-function isWhole(value: unknown): boolean {
-  return typeof value === 'string' ? !value.includes('.') : Number.isInteger(value);
+// Array methods take a slow path on a frozen list.
+function areWholeBelow(values: readonly unknown[], limit: number): boolean {
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    const isWhole = typeof value === 'string' ? !value.includes('.') : Number.isInteger(value);
+    if (!isWhole || !(Math.abs(Number(value)) < limit)) return false;
+  }
+  return true;
 }
