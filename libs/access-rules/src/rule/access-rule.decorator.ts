@@ -9,7 +9,8 @@ const MATCH = 'nestjs-access-rules:match';
 // Where @Injectable() keeps the scope, which a second call would erase.
 const SCOPE_OPTIONS = 'scope:options';
 
-const ruleNames = new Set<string>();
+/** Of every class that has been marked, provided or not. */
+export const ruleNames = new Set<string>();
 
 /**
  * Makes a class injectable and marks it as a rule. List it in any module's `providers`.
@@ -25,10 +26,6 @@ export function AccessRule(
     Reflect.defineMetadata(MATCH, new RuleMatch(match, target.name), target);
     ruleNames.add(target.name);
   };
-}
-
-export function isRuleName(name: string): boolean {
-  return ruleNames.has(name);
 }
 
 export function matchOf(candidate: unknown): RuleMatch | undefined {

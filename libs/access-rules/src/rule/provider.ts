@@ -19,12 +19,20 @@ export function behindAliases(provider: Provider): Provider {
   return target ? behindAliases(target) : provider;
 }
 
+export function dependenciesOf(provider: Provider): Provider[] {
+  const properties = provider.getPropertiesMetadata()?.map(({ wrapper }) => wrapper) ?? [];
+  return [...(provider.getCtorMetadata() ?? []), ...properties];
+}
+
+export function classOf(instance: unknown): unknown {
+  if (typeof instance !== 'object' || instance === null) return undefined;
+  return (Object.getPrototypeOf(instance) as object | null)?.constructor;
+}
+
 // Nest's isDependencyTreeStatic() remembers its answer, also one given before the tree is known.
 function dependsOnRequest(provider: Provider | undefined, seen: Set<Provider>): boolean {
   if (!provider || seen.has(provider)) return false;
   if (provider.scope === Scope.REQUEST) return true;
   seen.add(provider);
-  const properties = provider.getPropertiesMetadata()?.map(({ wrapper }) => wrapper) ?? [];
-  const dependencies = [...(provider.getCtorMetadata() ?? []), ...properties];
-  return dependencies.some((dependency) => dependsOnRequest(dependency, seen));
+  return dependenciesOf(provider).some((dependency) => dependsOnRequest(dependency, seen));
 }

@@ -1,5 +1,5 @@
 import { forwardRef, Inject, Injectable, Module, type ModuleMetadata, Scope } from '@nestjs/common';
-import { LazyModuleLoader } from '@nestjs/core';
+import { LazyModuleLoader, REQUEST } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import {
   AccessContext,
@@ -239,6 +239,34 @@ describe('scoped rules', () => {
     await expect(found([hidden])).rejects.toThrow(/makes the rule Rule/);
     const harmless = { ...hidden, useFactory: () => Rule.name };
     expect(await found([harmless, Rule])).toEqual(['rule']);
+  });
+
+  test.each([Scope.REQUEST, Scope.TRANSIENT])(
+    'and one whose helper makes it, in scope %s',
+    async (scope) => {
+      const helper = async () => new Second();
+      const hidden = { provide: 'x', scope, useFactory: () => helper() };
+      await expect(found([hidden, Rule])).rejects.toThrow(/factory x makes the rule Second/);
+    },
+  );
+
+  test('a scoped factory that is injected is not called at start-up', async () => {
+    let calls = 0;
+    const used = { provide: 'x', scope: Scope.REQUEST, useFactory: () => ++calls };
+    @Injectable()
+    class User {
+      constructor(@Inject('x') readonly x: number) {}
+    }
+    expect(await found([used, User, Rule])).toEqual(['rule']);
+    expect(calls).toBe(0);
+  });
+
+  test('one that cannot be tried without a request is named in a warning', async () => {
+    const warnings: string[] = [];
+    const logger = { log() {}, error() {}, warn: (text: string) => void warnings.push(text) };
+    const unknown = { provide: 'x', inject: [REQUEST], useFactory: (request: any) => request.user };
+    await (await testing([unknown]).setLogger(logger).compile()).init();
+    expect(warnings).toEqual([expect.stringMatching(/Second.*not found.*factory x/)]);
   });
 
   test('a rule whose own dependency waits for it fails instead of hanging', async () => {

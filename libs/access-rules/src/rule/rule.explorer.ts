@@ -1,11 +1,12 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, type Logger } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import type { Task } from '../context/scope.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { EntityClass } from '../expression/entity-class.js';
-import { isRuleName, matchOf } from './access-rule.decorator.js';
+import { matchOf } from './access-rule.decorator.js';
 import type { AccessRuleInterface } from './access-rule.interface.js';
-import { behindAliases, isMade, isScoped, type Provider } from './provider.js';
+import { assertMakeNoRules, assertNamesNoRule } from './hidden-rules.js';
+import { behindAliases, classOf, isMade, isScoped, type Provider } from './provider.js';
 import type { RuleMatch } from './rule-match.js';
 import { resolveScoped } from './scoped-provider.js';
 
@@ -23,6 +24,8 @@ export interface Exploration {
   readonly isComplete: boolean;
   /** A factory that has yet to return, and whose result may turn out to be a rule. */
   readonly awaitedFactory?: string;
+  /** Request-scoped and transient factories whose token is no rule. */
+  readonly scopedFactories: readonly Provider[];
 }
 
 /** Finds the providers that are marked `@AccessRule()`, however they are provided. */
@@ -81,8 +84,18 @@ export class RuleExplorer {
         },
       });
     }
-    for (const factory of scopedFactories) assertMakesNoRule(factory, rules);
-    return { rules, isComplete, awaitedFactory };
+    for (const factory of scopedFactories) assertNamesNoRule(factory, namesOf(rules));
+    return { rules, isComplete, awaitedFactory, scopedFactories };
+  }
+
+  assertNoneHidden(logger: Logger): Promise<void> {
+    const { rules, scopedFactories } = this.explore();
+    const providers = this.discovery.getProviders();
+    const enhancers = [...new Set(providers.map(({ host }) => host))].flatMap((module) => [
+      ...(module?.injectables.values() ?? []),
+    ]);
+    const all = [...providers, ...enhancers, ...this.discovery.getControllers()];
+    return assertMakeNoRules(scopedFactories, namesOf(rules), all, logger);
   }
 }
 
@@ -93,21 +106,8 @@ export function tooEarly(awaited: string): AccessRuleError {
   );
 }
 
-// What a scoped factory returns is unknown until a request calls it. Its text is the only hint.
-function assertMakesNoRule(provider: Provider, found: readonly RegisteredRule[]): void {
-  for (const [, isNew, path] of String(provider.metatype).matchAll(/(\bnew\s+)?([\w$.]+)/g)) {
-    const name = path!.split('.').find(isRuleName);
-    if (!name || (!isNew && found.some((rule) => rule.name === name))) continue;
-    throw new AccessRuleError(
-      `The request-scoped or transient factory ${String(provider.name)} makes the rule ${name}, ` +
-        `which cannot be found behind that token. Use { provide: ${name}, useFactory }.`,
-    );
-  }
-}
-
-function classOf(instance: unknown): unknown {
-  if (typeof instance !== 'object' || instance === null) return undefined;
-  return (Object.getPrototypeOf(instance) as object | null)?.constructor;
+function namesOf(rules: readonly RegisteredRule[]): string[] {
+  return rules.map(({ name }) => name);
 }
 
 function checked(instance: unknown, name: string): AccessRuleInterface {

@@ -21,13 +21,14 @@ export class RuleRegistry implements OnModuleInit {
     @Optional() private readonly check?: CoverageCheck,
   ) {}
 
-  onModuleInit(): void {
+  async onModuleInit(): Promise<void> {
     const rules = this.all();
     this.logger.log(`Found ${rules.length} access rule${rules.length === 1 ? '' : 's'}`);
     rules.forEach(({ name, match }, index) => {
       const entities = match.entities?.map(entityName).join(', ') ?? 'any entity';
       this.logger.debug(`${index + 1}. ${name} (priority ${match.priority}, ${entities})`);
     });
+    await this.explorer.assertNoneHidden(this.logger);
   }
 
   all(): readonly RegisteredRule[] {
