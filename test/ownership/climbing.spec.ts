@@ -11,8 +11,8 @@ import {
   Subquery,
   WithinTree,
 } from 'nestjs-access-rules';
-import { In } from 'typeorm';
-import { rule, type TestApp } from '../support/app.js';
+import { Column, Entity, In, JoinColumn, ManyToOne, PrimaryColumn } from 'typeorm';
+import { rule, startApp, type TestApp } from '../support/app.js';
 import { DATABASES, openDatabase, type TestDatabase } from '../support/databases.js';
 import {
   Budget,
@@ -247,3 +247,25 @@ describe.each(DATABASES)('WithinTree in random graphs, on %s', (name) => {
     );
   });
 });
+
+test.each([true, false])(
+  'roots of another column than the parent refers to are refused, climbTrees %s',
+  async (climbTrees) => {
+    @Entity()
+    class Folder {
+      @PrimaryColumn() id!: number;
+      @Column({ unique: true }) code!: number;
+      @ManyToOne(() => Folder) @JoinColumn({ referencedColumnName: 'code' }) parent!: Folder;
+    }
+    const roots = new Subquery(Folder, 'top', new Criteria('ORM', Folder, 'top'), 'id');
+    const within = new WithinTree(new Path('id'), roots, 'parent');
+    const { acl } = await startApp([rule({}, (criteria) => criteria.andExpression(within))]);
+    const db = await openDatabase('sqlite', [Folder]);
+    const builder = acl.apply(db.dataSource.createQueryBuilder(Folder, 'e'), 'VIEW', {
+      climbTrees,
+    });
+    await expect(builder.getMany().finally(() => db.close())).rejects.toThrow(
+      /Folder.parent refers to code, but .* select id/,
+    );
+  },
+);

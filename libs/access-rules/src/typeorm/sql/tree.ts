@@ -106,5 +106,11 @@ function nodes(
   if (!node.findColumnWithPropertyPathStrict(parent)) lookups.relation(row, parent);
   const link = lookups.field(row, parent);
   const key = link.column.referencedColumn ?? column;
+  if (key.databaseName !== column.databaseName) {
+    throw new AccessRuleError(
+      `${node.name}.${parent} refers to ${key.propertyPath}, but the WithinTree's roots select ` +
+        `${column.propertyPath}. Select the column that it refers to.`,
+    );
+  }
   return { from, link, key: { sql: lookups.column(row, key), column: key } };
 }
