@@ -23,6 +23,8 @@ export interface Dialect {
   readonly locksOuterJoins: boolean;
   /** Whether a WITH inside a subquery sees the outer row. */
   readonly hasCorrelatedCtes: boolean;
+  /** Whether a recursion's first part fixes the type of its column. */
+  readonly hasTypedRecursion: boolean;
   /** Whether `INSERT … RETURNING` is there even where TypeORM makes no use of it. */
   readonly alwaysReturnsInserts: boolean;
 

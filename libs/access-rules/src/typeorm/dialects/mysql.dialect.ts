@@ -10,6 +10,7 @@ export const mysql: Dialect = {
   hasLooseCollation: true,
   locksOuterJoins: true,
   hasCorrelatedCtes: false,
+  hasTypedRecursion: true,
   alwaysReturnsInserts: false,
 
   inList: (operand, values, not, bind) => `${operand} ${not ? 'NOT IN' : 'IN'} (${bind(values)})`,

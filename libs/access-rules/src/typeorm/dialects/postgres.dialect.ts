@@ -7,6 +7,7 @@ export const postgres: Dialect = {
   hasLooseCollation: false,
   locksOuterJoins: false,
   hasCorrelatedCtes: true,
+  hasTypedRecursion: true,
   alwaysReturnsInserts: true,
 
   inList: (operand, values, not, bind) => `${operand} ${not ? '<> ALL' : '= ANY'}(${bind(values)})`,

@@ -10,6 +10,7 @@ export const sqlite: Dialect = {
   hasLooseCollation: false,
   locksOuterJoins: true,
   hasCorrelatedCtes: true,
+  hasTypedRecursion: false,
   alwaysReturnsInserts: true,
 
   inList(operand, values, not, bind) {

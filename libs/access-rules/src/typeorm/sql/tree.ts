@@ -5,8 +5,6 @@ import { and, FALSE, or, TRUE } from './condition.js';
 import type { Lookups } from './lookups.js';
 import { aligned, isAmong, isEqual, type Selection, selectOf } from './selection.js';
 
-const TRAITS = ['type', 'length', 'precision', 'scale', 'collation'] as const;
-
 /** A `WithinTree` whose operands are written. */
 export interface TreeTest {
   readonly node: Field;
@@ -30,7 +28,7 @@ export function descendsTo(
   const tree = lookups.alias();
   const field = { sql: `${tree}.node`, column };
   const on = aligned(child.link, field, lookups.catalog).join(' = ');
-  const select = widenedTo(child.key, child.from, roots.field, selectOf(roots, lookups), lookups);
+  const select = selectOf(roots, lookups, widenedTo(child.key, child.from, roots.field, lookups));
   const tops = lookups.catalog.dialect.standalone(select, () => lookups.alias());
   const below = lookups.select(child.key.sql, `${child.from} INNER JOIN ${tree} ON ${on}`, TRUE);
   // UNION drops a node that was seen before, which ends a loop.
@@ -61,9 +59,7 @@ export function climbsTo(
   };
 
   if (rows && keyOf(node) === column && keyOf(link) === column) {
-    return reaches(
-      widenedTo(link, from, node, lookups.select(node.sql, rows.from, rows.where), lookups),
-    );
+    return reaches(lookups.select(widenedTo(link, from, node, lookups), rows.from, rows.where));
   }
   const isNode = isEqual(node, key, catalog);
   const isRoot = isAmong(node, roots, lookups);
@@ -74,17 +70,15 @@ export function climbsTo(
   ]);
 }
 
-/** PostgreSQL wants a recursion's first part to have exactly the type of the whole. */
-function widenedTo(
-  rest: Field,
-  from: string,
-  first: Field,
-  select: string,
-  lookups: Lookups,
-): string {
-  const isAlike = TRAITS.every((trait) => first.column[trait] === rest.column[trait]);
-  if (isAlike || !lookups.catalog.dialect.isStrictlyTyped) return select;
-  return `${select} UNION ALL ${lookups.select(rest.sql, from, FALSE)}`;
+/**
+ * The item of a recursion's first part, in a type that also holds `rest`. In a narrower one
+ * PostgreSQL refuses the query, and MariaDB may cut a key down to another node's. The entities need
+ * not tell the real types, so the database works it out, from a branch that is never taken.
+ */
+function widenedTo(rest: Field, from: string, first: Field, { catalog }: Lookups): string {
+  if (!catalog.dialect.hasTypedRecursion) return first.sql;
+  const typed = `SELECT ${rest.sql} FROM ${from} WHERE ${FALSE}`;
+  return `CASE WHEN ${FALSE} THEN (${typed}) ELSE ${first.sql} END AS node`;
 }
 
 function keyOf({ column }: Field): ColumnMetadata {
