@@ -14,7 +14,7 @@ const config: Config = {
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
     '^nestjs-access-rules$': '<rootDir>/libs/access-rules/src/index.ts',
-    '^nestjs-access-rules/orama$': '<rootDir>/libs/access-rules/src/orama/index.ts',
+    '^nestjs-access-rules/(orama|casl)$': '<rootDir>/libs/access-rules/src/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
     ...typeorm,
   },

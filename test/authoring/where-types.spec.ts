@@ -3,7 +3,7 @@ import ts from 'typescript';
 
 const PRELUDE = `
 import { And, Between, Equal, In, IsNull, LessThan, MoreThan, Not, Or, type Relation } from 'typeorm';
-import { where, type Where } from '../../libs/access-rules/src/authoring/index.js';
+import { Now, Previous, where, type Where } from '../../libs/access-rules/src/index.js';
 enum Stage { New = 'new', Won = 'won' }
 class Tag { id!: number; name!: string }
 class Account { id!: number; tier!: 'a' | 'b'; contacts!: Promise<Contact[]> }
@@ -21,6 +21,8 @@ class Contact {
 }`;
 
 const ACCEPTED = [
+  `where<Contact>({ seenAt: MoreThan(new Now(-900)), id: Not(LessThan(new Previous('id'))) })`,
+  `where<Contact>({ seenAt: Between(new Now(-60), new Now()), source: new Previous('source') })`,
   `where<Contact>({ source: 'call', account: { tier: In(['a', 'b']) } })`,
   `where<Contact>([{ id: 1 }, { active: true, stage: Stage.Won }])`,
   `where<Contact>({ id: And(MoreThan(1), Not(Between(3, 4))), source: Or(IsNull(), Equal('x')) })`,
@@ -35,6 +37,7 @@ const ACCEPTED = [
 ];
 
 const REFUSED = [
+  `where<Contact>({ id: MoreThan(new Now()) })`,
   `where<Contact>({ sauce: 'call' })`,
   `where<Contact>([{ id: 1 }, { sauce: 'call' }])`,
   `where<Contact>({ account: { tear: 'a' } })`,

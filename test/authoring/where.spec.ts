@@ -257,7 +257,7 @@ describe('where() refuses', () => {
     ['an empty nested list', { firm: [] }, /at "firm": The list is empty/],
     ['an undefined alternative', { firm: [{ size: 1 }, undefined] }, /needs a plain object/],
     ['an empty And', { size: And() }, /need an operator/],
-    ['Like', { word: Like('a%') }, /"like" is not supported/],
+    ['Like with a wildcard inside', { word: Like('a_b%') }, /Like takes 'text%'/],
     ['Raw under Not', { word: Not(Raw('1')) }, /"raw" is not supported/],
     ['ArrayContains', { word: ArrayContains(['a']) }, /"arrayContains" is not supported/],
     ['an operator as a value', { size: MoreThan(Not(1)) }, /Only Not, And and Or/],

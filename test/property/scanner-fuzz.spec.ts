@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { AccessRuleError, Comparison, Criteria, Path, Subquery } from 'nestjs-access-rules';
 import { EntitySchema, QueryFailedError } from 'typeorm';
-import { scan } from '../../libs/access-rules/src/typeorm/scanner/scanner.js';
+import { scan } from '../../libs/access-rules/src/sql/scanner/scanner.js';
 import { canonical, fill } from '../reads/support/tables.js';
 import { kitOf } from '../reads/support/twins.js';
 import { rule, startApp } from '../support/app.js';

@@ -8,7 +8,7 @@ beforeAll(async () => {
   session.connect();
   await session.post('Profiler.enable');
   await session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true });
-  ({ scan } = await import('../../libs/access-rules/src/typeorm/scanner/scanner.js'));
+  ({ scan } = await import('../../libs/access-rules/src/sql/scanner/scanner.js'));
 });
 
 afterAll(async () => {

@@ -6,7 +6,7 @@ import {
   type AccessRuleModuleAsyncOptions,
   type AccessRuleModuleOptions,
   checkOptions,
-} from './access-rule.options.js';
+} from './context/access-rule.options.js';
 import { AccessContext } from './context/access-context.js';
 import { RequestBinder } from './context/request-binder.js';
 import { AccessDeniedFilter } from './errors/access-denied.filter.js';
@@ -18,12 +18,12 @@ import { RuleRegistry } from './rule/rule.registry.js';
 import { SearchResolver } from './search/search.resolver.js';
 import { AclHelper } from './typeorm/acl.helper.js';
 import { AuthorizationChecker } from './typeorm/checker/authorization-checker.js';
-import { DataSources } from './typeorm/data-sources.js';
+import { DataSources } from './typeorm/data-sources/data-sources.js';
 import {
   type DataSourceOrName,
   type EntityOrSchema,
   protectedRepositoryProvider,
-} from './typeorm/repository/inject-protected-repository.js';
+} from './typeorm/inject-protected-repository.js';
 import { UnprotectedQueryWatch } from './typeorm/watch/unprotected-query.watch.js';
 
 const EXPORTED = [

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { isPromise } from 'node:util/types';
 import { Inject, Injectable, Optional } from '@nestjs/common';
-import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from '../access-rule.options.js';
+import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from './access-rule.options.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { AccessUser } from './access-user.js';
 import { type Scope, Task, type UserSource } from './scope.js';

@@ -1,14 +1,11 @@
 import { AccessRuleError } from '../errors/access-rule.error.js';
-import type { ComparisonOperator } from './comparison.js';
+import { type AnyOperator, isTextOperator } from './comparison.js';
+import { equalsIgnoringCase } from './letter-case.js';
 
 type Scalar = string | number | bigint | boolean;
 
 /** Decides a comparison of two values, which have no column to lend them a type. */
-export function compareValues(
-  left: unknown,
-  operator: ComparisonOperator,
-  right: unknown,
-): boolean {
+export function compareValues(left: unknown, operator: AnyOperator, right: unknown): boolean {
   if (operator === 'IN' || operator === 'NIN') {
     return (right as unknown[]).some((item) => order(left, item) === 0) === (operator === 'IN');
   }
@@ -16,6 +13,11 @@ export function compareValues(
     if (Array.isArray(left)) return [right].flat().some((item) => compareValues(item, 'IN', left));
     if (typeof left === 'string' && typeof right === 'string') return left.includes(right);
     throw mismatch(left, right);
+  }
+  if (isTextOperator(operator)) {
+    if (typeof left !== 'string' || typeof right !== 'string') throw mismatch(left, right);
+    if (operator === 'EQ_IGNORE_CASE') return equalsIgnoringCase(left, right);
+    return operator === 'STARTS_WITH' ? left.startsWith(right) : left.endsWith(right);
   }
   const sign = order(left, right);
   if (operator === '<>') return sign !== 0;

@@ -1,12 +1,39 @@
 import { AccessRuleError } from '../errors/access-rule.error.js';
-import { type Expression, ExpressionNode, isExpression } from './expression.js';
+import { type Expression, ExpressionNode, isExpression, isOperand } from './expression.js';
+import type { Now } from './now.js';
 import type { Path } from './path.js';
+import type { Previous } from './previous.js';
 import type { Subquery } from './subquery.js';
 import { Value } from './value.js';
 
-const OPERATORS = ['=', '<>', '<', '<=', '>', '>=', 'IN', 'NIN', 'CONTAINS'] as const;
+const TEXT_OPERATORS = ['STARTS_WITH', 'ENDS_WITH', 'EQ_IGNORE_CASE'] as const;
+const OPERATORS = [
+  '=',
+  '<>',
+  '<',
+  '<=',
+  '>',
+  '>=',
+  'IN',
+  'NIN',
+  'CONTAINS',
+  ...TEXT_OPERATORS,
+] as const;
 
-export type ComparisonOperator = (typeof OPERATORS)[number];
+export type AnyOperator = (typeof OPERATORS)[number];
+export type ComparisonOperator = '=' | '<>' | '<' | '<=' | '>' | '>=' | 'IN' | 'NIN' | 'CONTAINS';
+export type TextOperator = 'STARTS_WITH' | 'ENDS_WITH' | 'EQ_IGNORE_CASE';
+
+/** A `Comparison` as `Visitor.walkTextComparison` gets it. */
+export interface TextComparison extends Omit<Comparison, 'operator'> {
+  readonly operator: TextOperator;
+}
+
+export type Operand = Path | Value | Now | Previous;
+
+export function isTextOperator(operator: AnyOperator): operator is TextOperator {
+  return TEXT_OPERATORS.includes(operator as TextOperator);
+}
 
 /**
  * Compares two operands. One that is no expression becomes a `Value`. As in SQL, a comparison
@@ -26,16 +53,21 @@ export class Comparison extends ExpressionNode {
   static readonly NIN = 'NIN';
   /** A literal, case-sensitive substring of a text column, or any-of on an array column. */
   static readonly CONTAINS = 'CONTAINS';
+  /** Literal and case-sensitive. */
+  static readonly STARTS_WITH = 'STARTS_WITH';
+  /** Literal and case-sensitive. */
+  static readonly ENDS_WITH = 'ENDS_WITH';
+  /** Literal equality without regard to letter case. */
+  static readonly EQ_IGNORE_CASE = 'EQ_IGNORE_CASE';
 
   readonly kind = 'Comparison';
+  // The types are those that every visitor must know. A comparison with a text operator, `Now` or
+  // `Previous` reaches only a visitor that has the method for it.
+  readonly operator: ComparisonOperator;
   readonly left: Path | Value;
   readonly right: Path | Value | Subquery;
 
-  constructor(
-    left: unknown,
-    readonly operator: ComparisonOperator,
-    right: unknown,
-  ) {
+  constructor(left: unknown, operator: ComparisonOperator | TextOperator, right: unknown) {
     super();
     if (!OPERATORS.includes(operator)) {
       throw new AccessRuleError(
@@ -44,12 +76,16 @@ export class Comparison extends ExpressionNode {
     }
     const first = toOperand(left, right);
     const second = toOperand(right, left);
-    if (first.kind !== 'Path' && first.kind !== 'Value') {
+    if (!isOperand(first)) {
       throw new AccessRuleError(`A ${first.kind} cannot stand left of ${operator}. Use a Path.`);
     }
+    this.operator = operator as ComparisonOperator;
     this.left = first as Path | Value;
     this.right = second as Path | Value | Subquery;
     assertRightFits(operator, this.right);
+    if ((first.kind === 'Now' || second.kind === 'Now') && !/^[<=>]+$/.test(operator)) {
+      throw new AccessRuleError(`Now cannot stand beside ${operator}. Use one of = <> < <= > >=.`);
+    }
     Object.freeze(this);
   }
 }
@@ -66,7 +102,7 @@ function toOperand(operand: unknown, other: unknown): Expression {
   }
 }
 
-function assertRightFits(operator: ComparisonOperator, right: Path | Value | Subquery): void {
+function assertRightFits(operator: AnyOperator, right: Path | Value | Subquery): void {
   if (operator === 'IN' || operator === 'NIN') {
     if (right.kind === 'Value' && Array.isArray(right.value)) return;
     if (right.kind === 'Subquery' && right.select !== undefined) return;
@@ -75,7 +111,7 @@ function assertRightFits(operator: ComparisonOperator, right: Path | Value | Sub
     );
   }
   const { kind } = right;
-  if (kind !== 'Path' && kind !== 'Value') {
+  if (!isOperand(right)) {
     throw new AccessRuleError(
       `A ${kind} cannot stand right of ${operator}. Use a Path or a value.`,
     );

@@ -3,6 +3,7 @@ import type { CompositeExpression } from './composite-expression.js';
 import type { Exists } from './exists.js';
 import type { Expression } from './expression.js';
 import { MAX_EXPRESSION_SIZE } from './limits.js';
+import type { Negation } from './negation.js';
 import type { Related } from './related.js';
 import type { Subquery } from './subquery.js';
 import type { WithinTree } from './within-tree.js';
@@ -23,11 +24,12 @@ export function declaresAlias(expression: Expression | undefined, alias: string)
       case 'Exists':
         waiting.push((node as Exists).subquery);
         break;
+      case 'Negation':
       case 'Related':
-        waiting.push((node as Related).expression);
+        waiting.push((node as Negation | Related).expression);
         break;
       case 'WithinTree':
-        waiting.push((node as WithinTree).roots);
+        waiting.push((node as WithinTree).roots, (node as WithinTree).through);
         break;
       case 'Subquery': {
         const subquery = node as Subquery;

@@ -7,8 +7,11 @@ export type ExpressionKind =
   | 'Comparison'
   | 'CompositeExpression'
   | 'Exists'
+  | 'Negation'
+  | 'Now'
   | 'NullComparison'
   | 'Path'
+  | 'Previous'
   | 'Related'
   | 'Subquery'
   | 'Value'
@@ -37,6 +40,11 @@ export function isExpression(value: unknown): value is Expression {
   return value instanceof ExpressionNode || BRAND in value;
 }
 
+/** Whether it can stand on either side of a `Comparison`. */
+export function isOperand({ kind }: Expression): boolean {
+  return kind === 'Path' || kind === 'Value' || kind === 'Now' || kind === 'Previous';
+}
+
 export function assertCondition(value: unknown, receiver: string): asserts value is Expression {
   if (!isExpression(value)) {
     const found = value === null ? 'null' : typeof value;
@@ -44,7 +52,7 @@ export function assertCondition(value: unknown, receiver: string): asserts value
       `${receiver} needs an expression, such as a Comparison, not ${found}.`,
     );
   }
-  if (value.kind === 'Path' || value.kind === 'Value' || value.kind === 'Subquery') {
+  if (isOperand(value) || value.kind === 'Subquery') {
     throw new AccessRuleError(
       `${receiver} needs a condition, and a ${value.kind} alone is none. ` +
         'Put it in a Comparison, or a Subquery in Exists.',

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { AnyOrama, SearchParams, TypedDocument } from '@orama/orama';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { SearchResolver } from '../search/search.resolver.js';
-import type { AclOptions } from '../typeorm/acl-options.js';
+import type { AclOptions } from '../typeorm/conditions/acl-options.js';
 import { type OramaTarget, toSearchTarget } from './orama-target.js';
 import { OramaVisitor } from './orama.visitor.js';
 import { assertPinsAreVisible } from './pins.js';

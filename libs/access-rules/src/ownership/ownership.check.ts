@@ -2,7 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { type EntityClass, entityName } from '../expression/entity-class.js';
-import { DataSources } from '../typeorm/data-sources.js';
+import { DataSources } from '../typeorm/data-sources/data-sources.js';
 import { declarationOf } from './owned.decorator.js';
 import { OWNERSHIP_OPTIONS } from './ownership.options.js';
 

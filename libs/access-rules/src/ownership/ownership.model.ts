@@ -8,7 +8,7 @@ import {
   isOrInherits,
   toEntityClass,
 } from '../expression/entity-class.js';
-import { DataSources } from '../typeorm/data-sources.js';
+import { DataSources } from '../typeorm/data-sources/data-sources.js';
 import { declaredProperties, type Property, propertiesOfMetadata } from './entity-shape.js';
 import { declarationOf, OWNER_KINDS, type OwnerKind } from './owned.decorator.js';
 import { OWNERSHIP_OPTIONS, type OwnershipModuleOptions } from './ownership.options.js';

@@ -85,6 +85,7 @@ function runRule(
 ): Promise<void> | undefined {
   const mismatch = rule.match.mismatch(criteria);
   if (mismatch) return void observer?.(rule.name, mismatch);
+  criteria.setAuthor(rule);
 
   const process = (instance: AccessRuleInterface): MaybePromise<void> =>
     andThen(instance.isApplicable ? instance.isApplicable(criteria) : true, (isApplicable) => {

@@ -1,17 +1,36 @@
+import { isPromise } from 'node:util/types';
 import type { AccessUser } from '../context/access-user.js';
+import { AccessRuleError } from '../errors/access-rule.error.js';
 import { CompositeExpression } from '../expression/composite-expression.js';
 import {
   type EntityClass,
   type EntityReference,
   toEntityClass,
 } from '../expression/entity-class.js';
-import { assertCondition, assertName, type Expression } from '../expression/expression.js';
+import {
+  assertCondition,
+  assertName,
+  type Expression,
+  isExpression,
+} from '../expression/expression.js';
 import { Chain } from './chain.js';
+import type { Author, Contribution, CriteriaMethod, Preset } from './contribution.js';
+
+/** A field that is the user's only in the rows where `expression` holds. */
+export interface FieldRestriction {
+  readonly field: string;
+  readonly expression: Expression;
+}
 
 /** One entity in one query, and the condition that the rules build for it. */
 export class Criteria {
   readonly entityClass: EntityClass;
 
+  /** @internal Every condition that the rules gave, in order. */
+  readonly contributions: Contribution[] = [];
+  /** @internal */
+  readonly presets: Preset[] = [];
+  private author?: Author;
   private asker?: AccessUser;
   private built?: Chain;
   private boundary?: Chain;
@@ -36,11 +55,28 @@ export class Criteria {
     return this.asker;
   }
 
-  /** The whole condition, boundaries included; `undefined` means unrestricted. */
+  /** What a stored row must meet, `restrict` and `requireBefore` included; `undefined` is nothing. */
   get expression(): Expression | undefined {
     const { built, boundary } = this;
     if (!built || !boundary) return (built ?? boundary)?.expression;
     return (this.whole ??= new CompositeExpression('AND', [built.expression, boundary.expression]));
+  }
+
+  /** What a row must meet once it is updated or created; `undefined` is nothing. */
+  get expressionAfter(): Expression | undefined {
+    const limits = this.contributions.filter(
+      ({ method }) => method === 'restrict' || method === 'requireAfter',
+    );
+    const parts = limits.map(({ expression }) => expression);
+    if (this.built) parts.unshift(this.built.expression);
+    return parts.length > 1 ? new CompositeExpression('AND', parts) : parts[0];
+  }
+
+  /** One for each field of each `restrictField`. All of them hold. */
+  get fieldRestrictions(): readonly FieldRestriction[] {
+    return this.contributions.flatMap(({ field, expression }) =>
+      field === undefined ? [] : [{ field, expression }],
+    );
   }
 
   /**
@@ -50,7 +86,7 @@ export class Criteria {
    * criteria.andExpression(new Comparison(new Path('source'), Comparison.EQ, 'call'));
    */
   andExpression(expression: Expression): this {
-    assertCondition(expression, 'andExpression');
+    this.contribute('andExpression', expression);
     this.built = this.built?.add('AND', expression) ?? new Chain(expression);
     this.whole = undefined;
     return this;
@@ -63,7 +99,7 @@ export class Criteria {
    * criteria.orExpression(new Comparison(new Path('isPublic'), Comparison.EQ, true));
    */
   orExpression(expression: Expression): this {
-    assertCondition(expression, 'orExpression');
+    this.contribute('orExpression', expression);
     this.built = this.built?.add('OR', expression) ?? new Chain(expression);
     this.whole = undefined;
     return this;
@@ -76,7 +112,7 @@ export class Criteria {
    * criteria.setExpression(new AccessGranted());
    */
   setExpression(expression: Expression): this {
-    assertCondition(expression, 'setExpression');
+    this.contribute('setExpression', expression);
     this.built = new Chain(expression);
     this.whole = undefined;
     return this;
@@ -89,9 +125,63 @@ export class Criteria {
    * criteria.restrict(new Comparison(new Path('tenantId'), Comparison.EQ, 7));
    */
   restrict(expression: Expression): this {
-    assertCondition(expression, 'restrict');
-    this.boundary = this.boundary?.add('AND', expression) ?? new Chain(expression);
-    this.whole = undefined;
+    return this.bound('restrict', expression);
+  }
+
+  /**
+   * A row must meet it before a write, and need not afterwards. Nothing lifts it.
+   *
+   * @example
+   * criteria.requireBefore(where<Post>({ status: 'draft' }));
+   */
+  requireBefore(expression: Expression): this {
+    return this.bound('requireBefore', expression);
+  }
+
+  /**
+   * A row that was updated or created must meet it afterwards. Nothing lifts it.
+   *
+   * @example
+   * criteria.requireAfter(new Comparison(new Path('amount'), '>=', new Previous('amount')));
+   */
+  requireAfter(expression: Expression): this {
+    return this.contribute('requireAfter', expression);
+  }
+
+  /**
+   * Under this permission the field is the user's only in the rows where the expression holds.
+   * Nothing lifts it.
+   *
+   * @example
+   * criteria.restrictField('salary', where<Employee>({ managerId: criteria.user.id }));
+   */
+  restrictField(fields: string | readonly string[], expression: Expression): this {
+    const names = [fields].flat();
+    if (names.length === 0) throw new AccessRuleError('restrictField needs at least one field.');
+    for (const name of names) assertName(name, 'The field of restrictField');
+    for (const name of names) this.contribute('restrictField', expression, name);
+    return this;
+  }
+
+  /**
+   * Under `CREATE`: fills a field that the caller left undefined. Of several, the last one counts.
+   *
+   * @example
+   * criteria.preset('tenantId', criteria.user.tenantId);
+   */
+  preset(field: string, value: unknown): this {
+    assertName(field, 'The field of a preset');
+    if (
+      value === undefined ||
+      typeof value === 'function' ||
+      isExpression(value) ||
+      isPromise(value)
+    ) {
+      throw new AccessRuleError(
+        `The preset for "${field}" needs plain data, not undefined, a function, an expression or a promise.`,
+      );
+    }
+    this.presets.push({ field, value, author: this.author });
     return this;
   }
 
@@ -143,5 +233,23 @@ export class Criteria {
   /** @internal */
   setUser(user: AccessUser | undefined): void {
     this.asker = user;
+  }
+
+  /** @internal */
+  setAuthor(author: Author): void {
+    this.author = author;
+  }
+
+  private bound(method: 'restrict' | 'requireBefore', expression: Expression): this {
+    this.contribute(method, expression);
+    this.boundary = this.boundary?.add('AND', expression) ?? new Chain(expression);
+    this.whole = undefined;
+    return this;
+  }
+
+  private contribute(method: CriteriaMethod, expression: Expression, field?: string): this {
+    assertCondition(expression, method);
+    this.contributions.push({ method, expression, author: this.author, field });
+    return this;
   }
 }

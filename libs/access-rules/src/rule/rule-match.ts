@@ -19,13 +19,16 @@ export interface AccessRuleMatch {
   options?: Readonly<Record<string, unknown>>;
   /** Higher runs first. Ties run by class name, then in the order of registration. Default 0. */
   priority?: number;
+  /** What a client is told when this rule denies a write, unless the row is hidden from them. */
+  message?: string;
 }
 
-const KEYS = ['entityClass', 'permission', 'type', 'options', 'priority'];
+const KEYS = ['entityClass', 'permission', 'type', 'options', 'priority', 'message'];
 
 /** A checked `AccessRuleMatch`. A match that could never hold would hide a rule, so it is refused. */
 export class RuleMatch {
   readonly priority: number;
+  readonly message?: string;
   readonly entities?: readonly EntityClass[];
   private readonly permissions?: readonly string[];
   private readonly types?: readonly string[];
@@ -44,6 +47,8 @@ export class RuleMatch {
     if (typeof this.priority !== 'number' || Number.isNaN(this.priority)) {
       throw new AccessRuleError(`${receiver}: priority must be a number.`);
     }
+    this.message = match.message;
+    if (this.message !== undefined) assertName(this.message, `${receiver}: message`);
     if ('entityClass' in match) {
       this.entities = toList(match.entityClass!, `${receiver}: entityClass`).map((entity) => {
         if (typeof entity !== 'string') return toEntityClass(entity, receiver);

@@ -3,6 +3,7 @@ import { DiscoveryService } from '@nestjs/core';
 import type { Task } from '../context/scope.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { EntityClass } from '../expression/entity-class.js';
+import type { Author } from './contribution.js';
 import { matchOf } from './access-rule.decorator.js';
 import type { AccessRuleInterface } from './access-rule.interface.js';
 import { assertMakeNoRules, assertNamesNoRule } from './hidden-rules.js';
@@ -10,8 +11,7 @@ import { behindAliases, classOf, isMade, isScoped, type Provider } from './provi
 import type { RuleMatch } from './rule-match.js';
 import { resolveScoped } from './scoped-provider.js';
 
-export interface RegisteredRule {
-  readonly name: string;
+export interface RegisteredRule extends Author {
   readonly match: RuleMatch;
   covers(entityClass: EntityClass): boolean;
   /** A request-scoped or transient rule is made once for each task, asynchronously. */
@@ -76,6 +76,7 @@ export class RuleExplorer {
       const rule = state === 'made' ? checked(made, name) : undefined;
       rules.push({
         name,
+        message: match.message,
         match,
         covers: (entity) => match.covers(entity) && rule?.coversEntity?.(entity) !== false,
         instanceFor(task) {

@@ -1,8 +1,8 @@
 import { Comparison, type ComparisonOperator } from '../expression/comparison.js';
 import { Path } from '../expression/path.js';
-import type { Catalog } from '../typeorm/sql/catalog.js';
-import { kindOf } from '../typeorm/sql/column-kind.js';
-import { toDatabase } from '../typeorm/sql/column-value.js';
+import type { Catalog } from '../typeorm/conditions/sql/catalog.js';
+import { kindOf } from '../typeorm/conditions/sql/column-kind.js';
+import { toDatabase } from '../typeorm/conditions/sql/column-value.js';
 import { type IndexedColumn, storedTypeOf } from './indexed-columns.js';
 
 const PLAIN_TEXT = /^(varchar|character varying|text|enum)$/;

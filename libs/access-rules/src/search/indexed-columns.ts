@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { ColumnMetadata } from '../typeorm/internals/metadata.js';
-import type { Catalog } from '../typeorm/sql/catalog.js';
-import { kindOf } from '../typeorm/sql/column-kind.js';
+import type { Catalog } from '../typeorm/conditions/sql/catalog.js';
+import { kindOf } from '../typeorm/conditions/sql/column-kind.js';
 import type { AnyTarget, SearchField } from './search-target.js';
 
 /**

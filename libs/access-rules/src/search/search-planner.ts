@@ -1,17 +1,17 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessDenied } from '../expression/access-denied.js';
 import { AccessGranted } from '../expression/access-granted.js';
-import type { Comparison } from '../expression/comparison.js';
+import { type Comparison, isTextOperator } from '../expression/comparison.js';
 import type { CompositeExpression } from '../expression/composite-expression.js';
 import type { Expression } from '../expression/expression.js';
 import { familyOf } from '../typeorm/internals/metadata.js';
-import { ConditionCompiler } from '../typeorm/protection/condition-compiler.js';
-import type { Decisions } from '../typeorm/protection/decisions.js';
-import { decideFamily, type MemberDecision } from '../typeorm/protection/family.js';
-import { Parameters } from '../typeorm/protection/parameters.js';
-import type { Catalog } from '../typeorm/sql/catalog.js';
-import { FALSE, TRUE } from '../typeorm/sql/condition.js';
-import { Lookups, type Row } from '../typeorm/sql/lookups.js';
+import { ConditionCompiler } from '../typeorm/conditions/condition-compiler.js';
+import type { Decisions } from '../typeorm/conditions/decisions.js';
+import { decideFamily, type MemberDecision } from '../typeorm/conditions/family.js';
+import { Parameters } from '../typeorm/conditions/parameters.js';
+import type { Catalog } from '../typeorm/conditions/sql/catalog.js';
+import { FALSE, TRUE } from '../sql/condition.js';
+import { Lookups, type Row } from '../typeorm/conditions/sql/lookups.js';
 import { directComparison } from './direct-comparison.js';
 import { holdingOf, type IndexedColumn } from './indexed-columns.js';
 import { countLookups, joinSteps, type Step } from './step.js';
@@ -82,6 +82,8 @@ export class SearchPlanner {
     if (expression.kind !== 'Comparison') return undefined;
     const { left, operator, right } = expression as Comparison;
     if (left.kind !== 'Path' || right.kind !== 'Value') return undefined;
+    if (isTextOperator(operator) || this.lookups.json({ ...this.row, metadata }, left.field))
+      return undefined;
     const [first, ...others] = this.lookups.fields({ ...this.row, metadata }, left.field);
     const { column } = first!;
     if (others.length > 0 || !holdingOf(column, this.catalog)) return undefined;

@@ -2,7 +2,7 @@ import { AccessDenied } from '../expression/access-denied.js';
 import { AccessGranted } from '../expression/access-granted.js';
 import { CompositeExpression } from '../expression/composite-expression.js';
 import type { Expression } from '../expression/expression.js';
-import { and, or } from '../typeorm/sql/condition.js';
+import { and, or } from '../sql/condition.js';
 import type { IndexedColumn } from './indexed-columns.js';
 
 /** A part of the rules' condition: its SQL, and who is to decide it. */

@@ -9,17 +9,17 @@ import { AccessContext } from '../context/access-context.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import { AccessRuleExecutor } from '../rule/access-rule.executor.js';
 import { RuleRegistry } from '../rule/rule.registry.js';
-import type { AclOptions } from './acl-options.js';
+import type { AclOptions } from './conditions/acl-options.js';
 import { addProtection, assertBuilder, guardWith } from './builders/protect.js';
-import { DataSources } from './data-sources.js';
-import { dialectOf } from './dialects/dialect-of.js';
+import { DataSources } from './data-sources/data-sources.js';
+import { dialectOf } from './internals/dialect-of.js';
 import { explainQuery } from './explain/explain-query.js';
 import type { QueryExplanation } from './explain/explanation.js';
 import { dataSourceOf, isEntityManager } from './internals/builder.js';
-import { whenSettled } from './protection/pending-rules.js';
-import { Protection } from './protection/protection.js';
-import { type GuardSource, ProtectedManager } from './repository/protected-manager.js';
-import { bindRepository } from './repository/protected-repository.js';
+import { whenSettled } from './conditions/pending-rules.js';
+import { Protection } from './conditions/protection.js';
+import { type GuardSource, ProtectedManager } from './managers/protected-manager.js';
+import { bindRepository } from './managers/protected-repository.js';
 
 /** Applies the access rules to TypeORM's builders, repositories and managers. */
 @Injectable()

@@ -1,18 +1,18 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
-import { PendingRules } from '../protection/pending-rules.js';
-import { remember } from '../walker/placeholders.js';
-import { stamped } from '../watch/vouching.js';
-import { isLeftToOuterQuery, passOn } from './enclosure.js';
-import { findGuard, guardOf, setGuard } from './guard.js';
+import { PendingRules } from '../conditions/pending-rules.js';
+import { remember } from '../read/walker/placeholders.js';
+import { stamped } from '../internals/vouching.js';
+import { isLeftToOuterQuery, passOn } from '../read/enclosure.js';
+import { findGuard, guardOf, setGuard } from '../read/guard.js';
 import { withColumnNames } from './property-names.js';
 import {
   type ProtectedBuilder,
   type Rendered,
   renderProtected,
   toDriverQuery,
-} from './rendering.js';
+} from '../read/rendering.js';
 
 export type BuilderClass<T> = new (
   source: DataSource | OpenBuilder,

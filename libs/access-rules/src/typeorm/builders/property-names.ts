@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import type { ExpressionMap } from '../internals/builder.js';
-import { TextCache } from '../sql/text-cache.js';
+import { TextCache } from '../../sql/text-cache.js';
 
 /** All that TypeORM's replacement depends on besides the text, and its result. */
 interface Replacement {

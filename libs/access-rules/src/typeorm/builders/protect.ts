@@ -1,10 +1,10 @@
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { dialectOf } from '../dialects/dialect-of.js';
+import { dialectOf } from '../internals/dialect-of.js';
 import { dataSourceOf, kindOfBuilder } from '../internals/builder.js';
-import type { Protection } from '../protection/protection.js';
+import type { Protection } from '../conditions/protection.js';
 import { type BuilderClass, withProtectedSql } from './base.mixin.js';
-import { findGuard, type Guard, setGuard } from './guard.js';
-import { withProvenance } from './provenance.mixin.js';
+import { findGuard, type Guard, setGuard } from '../read/guard.js';
+import { withLoadedUnder } from './loaded-under.mixin.js';
 import { withProtectedRelations } from './relation.mixin.js';
 import { withReusedWork } from './reuse.mixin.js';
 import { withProtectedRuns } from './select.mixin.js';
@@ -13,7 +13,7 @@ import { withCheckedWrites } from './write.mixin.js';
 type Mixin = (Base: BuilderClass<never>) => BuilderClass<object>;
 
 const MIXINS = new Map<string | undefined, Mixin>([
-  ['SelectQueryBuilder', (Base) => withProvenance(withProtectedRuns(withReusedWork(Base)))],
+  ['SelectQueryBuilder', (Base) => withLoadedUnder(withProtectedRuns(withReusedWork(Base)))],
   ['InsertQueryBuilder', withCheckedWrites],
   ['UpdateQueryBuilder', withCheckedWrites],
   ['DeleteQueryBuilder', withCheckedWrites],

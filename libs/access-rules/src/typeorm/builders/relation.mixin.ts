@@ -4,13 +4,13 @@ import {
   viewOf,
   withDataSource,
 } from '../internals/builder.js';
-import { Catalog } from '../sql/catalog.js';
+import { Catalog } from '../conditions/sql/catalog.js';
 import { AskAhead } from '../write/ask-ahead.js';
 import { Connection } from '../write/connection/connection.js';
 import { WriteSession } from '../write/session.js';
 import type { BuilderClass } from './base.mixin.js';
-import { protectedLoader } from './follow-ups.js';
-import { beginRun, guardOf, setGuard } from './guard.js';
+import { protectedLoader } from '../read/follow-ups.js';
+import { beginRun, guardOf, setGuard } from '../read/guard.js';
 
 type Step = [mode: 'link' | 'unlink', run: (builder: OpenRelationBuilder) => Promise<void>];
 

@@ -1,13 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { dialectOf } from '../dialects/dialect-of.js';
+import { dialectOf } from '../internals/dialect-of.js';
 import {
   dataSourceOf,
   type ExpressionMap,
   type OpenSelectBuilder,
   type Selection,
 } from '../internals/builder.js';
-import { pageNames, Parameters } from '../protection/parameters.js';
-import { TextCache } from '../sql/text-cache.js';
+import { pageNames, Parameters } from '../conditions/parameters.js';
+import { TextCache } from '../../sql/text-cache.js';
 import type { BuilderClass } from './base.mixin.js';
 
 /** Characters of alias names for which one entity keeps its lists. */

@@ -9,20 +9,25 @@ import {
   viewOf,
   withDataSource,
 } from '../internals/builder.js';
-import { PendingRules } from '../protection/pending-rules.js';
-import { vouchFor } from '../watch/vouching.js';
+import { PendingRules } from '../conditions/pending-rules.js';
+import { vouchFor } from '../internals/vouching.js';
 import type { BuilderClass } from './base.mixin.js';
-import { passOn } from './enclosure.js';
+import { passOn } from '../read/enclosure.js';
 import {
   hasFollowUps,
   protectedAttributes,
   protectedLoader,
   protectLazyResults,
   withoutHolding,
-} from './follow-ups.js';
-import { beginRun, findGuard, guardOf, setGuard } from './guard.js';
-import { type ProtectedBuilder, type Rendered, renderProtected, retrying } from './rendering.js';
-import { cacheIdFor, isAlwaysCached, isCached } from './result-cache.js';
+} from '../read/follow-ups.js';
+import { beginRun, findGuard, guardOf, setGuard } from '../read/guard.js';
+import {
+  type ProtectedBuilder,
+  type Rendered,
+  renderProtected,
+  retrying,
+} from '../read/rendering.js';
+import { cacheIdFor, isAlwaysCached, isCached } from '../read/result-cache.js';
 
 type ProtectedSelect = OpenSelectBuilder & ProtectedBuilder;
 

@@ -1,6 +1,6 @@
 import { executeWrite } from '../write/execute-write.js';
 import type { BuilderClass } from './base.mixin.js';
-import type { ProtectedBuilder } from './rendering.js';
+import type { ProtectedBuilder } from '../read/rendering.js';
 
 /** Makes an insert, update, delete, soft delete or restore a checked one. */
 export function withCheckedWrites(

@@ -11,15 +11,15 @@ import {
 import { assertName } from '../../expression/expression.js';
 import { AccessRuleExecutor } from '../../rule/access-rule.executor.js';
 import { RuleRegistry } from '../../rule/rule.registry.js';
-import type { AclOptions } from '../acl-options.js';
-import { DataSources } from '../data-sources.js';
+import type { AclOptions } from '../conditions/acl-options.js';
+import { DataSources } from '../data-sources/data-sources.js';
 import { explainObject } from '../explain/explain-object.js';
 import type { ObjectExplanation } from '../explain/explanation.js';
 import { dataSourceOf } from '../internals/builder.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import { Protection } from '../protection/protection.js';
-import { Catalog } from '../sql/catalog.js';
-import { FALSE } from '../sql/condition.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import { Protection } from '../conditions/protection.js';
+import { Catalog } from '../conditions/sql/catalog.js';
+import { FALSE } from '../../sql/condition.js';
 import { judgeObjects, type Place } from './judge-objects.js';
 
 export interface CheckOptions {

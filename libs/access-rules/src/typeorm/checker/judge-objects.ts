@@ -1,13 +1,13 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { rootOf } from '../internals/metadata.js';
-import { Parameters } from '../protection/parameters.js';
-import { mapSettled, whenSettled } from '../protection/pending-rules.js';
-import type { Protection } from '../protection/protection.js';
-import { selectRows } from '../protection/select-rows.js';
-import { storedKeyOf } from '../protection/stored-key.js';
-import type { Catalog } from '../sql/catalog.js';
-import { and, or } from '../sql/condition.js';
-import { chunks, identityOf } from '../write/row-query.js';
+import { Parameters } from '../conditions/parameters.js';
+import { mapSettled, whenSettled } from '../conditions/pending-rules.js';
+import type { Protection } from '../conditions/protection.js';
+import { selectRows } from '../conditions/select-rows.js';
+import { storedKeyOf } from '../conditions/stored-key.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import { and, or } from '../../sql/condition.js';
+import { chunks, identityOf } from '../internals/lists.js';
 
 const ROWS_PER_QUERY = 1_000;
 

@@ -1,11 +1,12 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Expression } from '../../expression/expression.js';
+import { blamed, inForce } from '../../rule/contribution.js';
 import type { RuleRegistry } from '../../rule/rule.registry.js';
-import { ConditionCompiler } from '../protection/condition-compiler.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import type { Protection } from '../protection/protection.js';
-import type { Catalog } from '../sql/catalog.js';
-import type { ObjectExplanation, RuleChange, RuleExplanation } from './explanation.js';
+import { ConditionCompiler } from '../conditions/condition-compiler.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import type { Protection } from '../conditions/protection.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import type { ObjectExplanation } from './explanation.js';
 import { allRules, RecordedDecisions } from './recorded-decisions.js';
 import { objectReport } from './report.js';
 import { StoredRow } from './stored-row.js';
@@ -30,7 +31,9 @@ export async function explainObject(
   const decisions = new RecordedDecisions(executor, scope, options);
   const decision = await whenSettled(() => decisions.about(subject));
   const asked = allRules(decisions.asked.get(subject)!, registry);
-  const changes = inForce(asked.flatMap((rule) => rule.changes));
+  const changes = inForce(asked.flatMap((rule) => rule.changes)).filter(
+    ({ method }) => method !== 'requireAfter',
+  );
   const expressions = [decision.expression, ...changes.map(({ expression }) => expression)];
   const sqlOf = (expression: Expression | undefined): string =>
     new ConditionCompiler(decisions, row.lookups).translate(
@@ -45,35 +48,12 @@ export async function explainObject(
     ...rule,
     changes: rule.changes.map((change) => ({ ...change, holds: holding.get(change) })),
   }));
-  const failedRules = isGranted ? [] : blamed(rules);
+  const ofRow = isGranted ? [] : changes.filter(({ field }) => field === undefined);
+  const failed = new Set(blamed(ofRow, (change) => !!holding.get(change)));
+  const failedRules = asked
+    .filter((rule) => rule.changes.some((change) => failed.has(change)))
+    .map(({ name }) => name);
   return withText({ ...facts, isGranted: !!isGranted, failedRules, rules });
-}
-
-/** Leaves out what a `setExpression` replaced. */
-function inForce(changes: readonly RuleChange[]): RuleChange[] {
-  const start = changes.findLastIndex(({ method }) => method === 'setExpression');
-  return changes.filter(({ method }, index) => index >= start || method === 'restrict');
-}
-
-/** The rules with a failed condition that no later `orExpression` made up for. */
-function blamed(rules: readonly RuleExplanation[]): string[] {
-  const boundaries = new Set<RuleExplanation>();
-  const failing = new Set<RuleExplanation>();
-  let isEmpty = true;
-  for (const rule of rules) {
-    for (const { method, holds } of rule.changes) {
-      if (holds === undefined) continue;
-      if (method === 'restrict') {
-        if (!holds) boundaries.add(rule);
-        continue;
-      }
-      const isAlternative = method === 'orExpression' && !isEmpty;
-      if (holds && isAlternative) failing.clear();
-      if (!holds && (!isAlternative || failing.size > 0)) failing.add(rule);
-      isEmpty = false;
-    }
-  }
-  return rules.filter((rule) => boundaries.has(rule) || failing.has(rule)).map(({ name }) => name);
 }
 
 function withText(explanation: Omit<ObjectExplanation, 'text'>): ObjectExplanation {

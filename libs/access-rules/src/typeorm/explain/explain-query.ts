@@ -1,5 +1,5 @@
 import type { RuleRegistry } from '../../rule/rule.registry.js';
-import { findGuard, setGuard } from '../builders/guard.js';
+import { findGuard, setGuard } from '../read/guard.js';
 import { assertBuilder } from '../builders/protect.js';
 import {
   type AnyBuilder,
@@ -7,9 +7,9 @@ import {
   type ExpressionMap,
   mainMetadataOf,
 } from '../internals/builder.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import { Protection } from '../protection/protection.js';
-import { Catalog } from '../sql/catalog.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import { Protection } from '../conditions/protection.js';
+import { Catalog } from '../conditions/sql/catalog.js';
 import type { AliasExplanation, QueryExplanation } from './explanation.js';
 import { allRules, RecordedDecisions } from './recorded-decisions.js';
 import { queryReport } from './report.js';

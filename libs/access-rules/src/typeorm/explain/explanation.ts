@@ -1,12 +1,15 @@
 import type { Expression } from '../../expression/expression.js';
+import type { CriteriaMethod } from '../../rule/contribution.js';
 
 /** One call that a rule made on the criteria. */
 export interface RuleChange {
-  readonly method: 'andExpression' | 'orExpression' | 'setExpression' | 'restrict';
+  readonly method: CriteriaMethod;
+  /** Of `restrictField`. */
+  readonly field?: string;
   readonly expression: Expression;
   /** The expression as text. */
   readonly condition: string;
-  /** For one object: whether its row meets the expression. Absent if a later rule replaced it. */
+  /** For one object: whether its row meets the expression. Absent if a later rule replaced it, and for `requireAfter`. */
   readonly holds?: boolean;
 }
 
@@ -16,6 +19,8 @@ export interface RuleExplanation {
   /** `entityClass`, `permission`, `type`, `options.<name>` or `isApplicable`. */
   readonly skippedBy?: string;
   readonly changes: readonly RuleChange[];
+  /** Absent if the rule made none. */
+  readonly presets?: readonly { readonly field: string; readonly value: unknown }[];
 }
 
 /** What the rules said about one entity under one alias. */

@@ -2,8 +2,8 @@ import type { RuleObserver } from '../../rule/access-rule.executor.js';
 import type { MaybePromise } from '../../rule/maybe-promise.js';
 import type { RuleRegistry } from '../../rule/rule.registry.js';
 import { entityClassOf } from '../internals/metadata.js';
-import { Decisions } from '../protection/decisions.js';
-import type { Subject } from '../protection/subject.js';
+import { Decisions } from '../conditions/decisions.js';
+import type { Subject } from '../conditions/subject.js';
 import type { RuleExplanation } from './explanation.js';
 import { RecordedCriteria } from './recorded-criteria.js';
 

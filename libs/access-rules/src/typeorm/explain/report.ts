@@ -41,11 +41,15 @@ function aliasLines(explanation: AliasExplanation): string[] {
 
 function ruleLines(rules: readonly RuleExplanation[]): string[] {
   const others = rules.filter(({ skippedBy }) => skippedBy === 'entityClass');
-  const lines = rules.flatMap(({ name, skippedBy, changes }) => {
+  const lines = rules.flatMap(({ name, skippedBy, changes, presets = [] }) => {
     if (skippedBy === 'entityClass') return [];
-    const ran = changes.length > 0 ? 'ran' : 'ran and added nothing';
+    const ran = changes.length + presets.length > 0 ? 'ran' : 'ran and added nothing';
     const outcome = skippedBy ? `did not run: ${reasonFor(skippedBy)}` : ran;
-    return [`  ${name} ${outcome}`, ...changes.map(changeLine)];
+    return [
+      `  ${name} ${outcome}`,
+      ...changes.map(changeLine),
+      ...presets.map(({ field, value }) => `    preset ${field}: ${describeValue(value)}`),
+    ];
   });
   if (others.length === 0) return lines;
   const names = others.slice(0, MAX_NAMED).map(({ name }) => name);
@@ -53,9 +57,9 @@ function ruleLines(rules: readonly RuleExplanation[]): string[] {
   return [...lines, `  for other entities: ${names.join(', ')}${more}`];
 }
 
-function changeLine({ method, condition, holds }: RuleChange): string {
+function changeLine({ method, field, condition, holds }: RuleChange): string {
   const verdict = holds === undefined ? '' : holds ? ' [holds]' : ' [fails]';
-  return `    ${method}: ${condition}${verdict}`;
+  return `    ${method}${field === undefined ? '' : ` ${field}`}: ${condition}${verdict}`;
 }
 
 function reasonFor(skippedBy: string): string {

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { familyOf, rootOf } from '../internals/metadata.js';
-import { Parameters } from '../protection/parameters.js';
-import { selectRows } from '../protection/select-rows.js';
-import { storedKeyOf } from '../protection/stored-key.js';
-import type { Catalog } from '../sql/catalog.js';
-import { and, FALSE, TRUE } from '../sql/condition.js';
-import { Lookups, type Row } from '../sql/lookups.js';
+import { Parameters } from '../conditions/parameters.js';
+import { selectRows } from '../conditions/select-rows.js';
+import { storedKeyOf } from '../conditions/stored-key.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import { and, FALSE, TRUE } from '../../sql/condition.js';
+import { Lookups, type Row } from '../conditions/sql/lookups.js';
 
 /** Conditions in one statement. PostgreSQL selects at most 1,664 columns. */
 const BATCH = 500;

@@ -1,13 +1,16 @@
 import { inspect } from 'node:util';
 import type { Association } from '../../expression/association.js';
-import type { Comparison } from '../../expression/comparison.js';
+import type { Comparison, TextComparison } from '../../expression/comparison.js';
 import type { CompositeExpression } from '../../expression/composite-expression.js';
 import { entityName } from '../../expression/entity-class.js';
 import type { Exists } from '../../expression/exists.js';
 import type { Expression } from '../../expression/expression.js';
 import { MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_SIZE } from '../../expression/limits.js';
+import type { Negation } from '../../expression/negation.js';
+import type { Now } from '../../expression/now.js';
 import type { NullComparison } from '../../expression/null-comparison.js';
 import type { Path } from '../../expression/path.js';
+import type { Previous } from '../../expression/previous.js';
 import type { Related } from '../../expression/related.js';
 import type { Subquery } from '../../expression/subquery.js';
 import type { Value } from '../../expression/value.js';
@@ -48,7 +51,7 @@ class TextVisitor extends Visitor<string> {
     return `${relation} passes its ${permission ?? 'own'} rules`;
   }
 
-  walkComparison({ left, operator, right }: Comparison): string {
+  walkComparison({ left, operator, right }: Comparison | TextComparison): string {
     return `${this.dispatch(left)} ${operator} ${this.dispatch(right)}`;
   }
 
@@ -84,7 +87,28 @@ class TextVisitor extends Visitor<string> {
     return `has ${not ? 'no ' : ''}${relation} where (${this.dispatch(expression)})`;
   }
 
-  override walkWithinTree({ path, roots }: WithinTree): string {
-    return `${this.dispatch(path)} at or below ${this.dispatch(roots)}`;
+  override walkTextComparison(comparison: TextComparison): string {
+    return this.walkComparison(comparison);
+  }
+
+  override walkWithinTreeThrough(expression: WithinTree): string {
+    return this.walkWithinTree(expression);
+  }
+
+  override walkNegation({ expression }: Negation): string {
+    return `not (${this.dispatch(expression)})`;
+  }
+
+  override walkNow({ seconds }: Now): string {
+    return seconds === 0 ? 'now' : `now ${seconds < 0 ? '-' : '+'} ${Math.abs(seconds)} s`;
+  }
+
+  override walkPrevious({ field }: Previous): string {
+    return `previous ${field}`;
+  }
+
+  override walkWithinTree({ path, roots, through }: WithinTree): string {
+    const way = through ? ` through (${this.dispatch(through)})` : '';
+    return `${this.dispatch(path)} at or below ${this.dispatch(roots)}${way}`;
   }
 }

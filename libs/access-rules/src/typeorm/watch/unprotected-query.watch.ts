@@ -1,20 +1,23 @@
 import { Inject, Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
 import type { DataSource, EntityMetadata, EntitySubscriberInterface } from 'typeorm';
-import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from '../../access-rule.options.js';
+import {
+  ACCESS_RULE_OPTIONS,
+  type AccessRuleModuleOptions,
+} from '../../context/access-rule.options.js';
 import { AccessContext } from '../../context/access-context.js';
 import type { Scope } from '../../context/scope.js';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { AccessRuleExecutor } from '../../rule/access-rule.executor.js';
 import { RuleRegistry } from '../../rule/rule.registry.js';
-import { DataSources } from '../data-sources.js';
-import { isSupported } from '../dialects/dialect-of.js';
+import { DataSources } from '../data-sources/data-sources.js';
+import { isSupported } from '../internals/dialect-of.js';
 import { endsOf, entityClassOf, familyOf, targetOf } from '../internals/metadata.js';
-import { Decisions } from '../protection/decisions.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import { fragmentAt } from '../scanner/syntax.js';
-import { Catalog } from '../sql/catalog.js';
-import { planOf } from '../walker/plan.js';
-import { countWatch, isVouchedFor } from './vouching.js';
+import { Decisions } from '../conditions/decisions.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import { fragmentAt } from '../../sql/scanner/syntax.js';
+import { Catalog } from '../conditions/sql/catalog.js';
+import { planOf } from '../read/walker/plan.js';
+import { countWatch, isVouchedFor } from '../internals/vouching.js';
 
 const PERMISSIONS = { select: 'VIEW', insert: 'CREATE', update: 'EDIT', delete: 'DELETE' };
 

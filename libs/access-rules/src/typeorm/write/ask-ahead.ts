@@ -1,10 +1,10 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { endsOf, type RelationMetadata, targetOf } from '../internals/metadata.js';
 import type { ObjectsByEntity } from '../internals/object-graph.js';
-import { PendingRules, whenSettled } from '../protection/pending-rules.js';
-import type { Protection } from '../protection/protection.js';
-import type { Catalog } from '../sql/catalog.js';
-import { relatedSubject } from '../walker/outer-query.js';
+import { PendingRules, whenSettled } from '../conditions/pending-rules.js';
+import type { Protection } from '../conditions/protection.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import { relatedSubject } from '../read/walker/outer-query.js';
 import { RowQuery } from './row-query.js';
 import { describeTable } from './table.js';
 

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ColumnMetadata, familyOf, rootOf } from '../internals/metadata.js';
-import type { Syntax } from '../scanner/syntax.js';
-import { nameOf } from '../scanner/token.js';
-import { tokenize } from '../scanner/tokenizer.js';
-import type { Plan } from '../walker/plan.js';
+import type { Syntax } from '../../sql/scanner/syntax.js';
+import { nameOf } from '../../sql/scanner/token.js';
+import { tokenize } from '../../sql/scanner/tokenizer.js';
+import type { Plan } from '../read/walker/plan.js';
 import { distinct } from './table.js';
 
 const assignedNames = new WeakMap<Plan, ReadonlySet<string>>();

@@ -1,5 +1,5 @@
 import type { QueryResult } from 'typeorm';
-import { TRUE } from '../sql/condition.js';
+import { TRUE } from '../../sql/condition.js';
 import type { Statement } from './statement.js';
 import { lockTargets, onlyRows, permitsWrite } from './target-rows.js';
 import type { WriteContext } from './write-context.js';

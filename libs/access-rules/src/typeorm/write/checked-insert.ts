@@ -1,7 +1,7 @@
 import type { QueryResult } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
 import { type ColumnMetadata, rootOf } from '../internals/metadata.js';
-import { TRUE } from '../sql/condition.js';
+import { TRUE } from '../../sql/condition.js';
 import { checkedUpsert } from './checked-upsert.js';
 import { insertedRowsOf, runInsert } from './inserted-rows.js';
 import { disguise, limitedLinks, noteTargets } from './links.js';

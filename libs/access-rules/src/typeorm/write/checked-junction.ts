@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryResult } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { type ColumnMetadata, endsOf, rootOf, targetOf } from '../internals/metadata.js';
-import { and, TRUE } from '../sql/condition.js';
+import { and, TRUE } from '../../sql/condition.js';
 import { insertedRowsOf } from './inserted-rows.js';
 import { linkableRows } from './links.js';
 import { batchesOf, type RowQuery, storedValue } from './row-query.js';

@@ -2,7 +2,7 @@ import type { QueryResult } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import type { ColumnMetadata } from '../internals/metadata.js';
-import { and } from '../sql/condition.js';
+import { and } from '../../sql/condition.js';
 import { conflictSets, findConflicts, runInsert } from './inserted-rows.js';
 import type { Key, Ledger } from './ledger.js';
 import { driverErrorOf } from './links.js';

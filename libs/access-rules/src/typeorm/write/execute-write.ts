@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { beginRun, guardOf } from '../builders/guard.js';
-import type { ProtectedBuilder } from '../builders/rendering.js';
+import { beginRun, guardOf } from '../read/guard.js';
+import type { ProtectedBuilder } from '../read/rendering.js';
 import { dataSourceOf, mainMetadataOf, runnerView, viewOf } from '../internals/builder.js';
-import { fragmentAt } from '../scanner/syntax.js';
-import { Catalog } from '../sql/catalog.js';
-import { and, TRUE } from '../sql/condition.js';
+import { fragmentAt } from '../../sql/scanner/syntax.js';
+import { Catalog } from '../conditions/sql/catalog.js';
+import { and, TRUE } from '../../sql/condition.js';
 import { AskAhead } from './ask-ahead.js';
 import { checkedDelete } from './checked-delete.js';
 import { checkedInsert } from './checked-insert.js';

@@ -8,8 +8,9 @@ import {
   type Reached,
   replaceRelation,
 } from '../internals/object-graph.js';
-import type { Catalog } from '../sql/catalog.js';
-import { identityOf, storedValue } from './row-query.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import { identityOf } from '../internals/lists.js';
+import { storedValue } from './row-query.js';
 
 export interface GivenObject extends Reached {
   readonly object: ObjectLiteral;

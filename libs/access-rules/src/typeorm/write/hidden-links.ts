@@ -1,19 +1,19 @@
 import { EntityMetadata, type ObjectLiteral } from 'typeorm';
-import type { Guard } from '../builders/guard.js';
-import { loadedUnder } from '../builders/provenance.mixin.js';
+import type { Guard } from '../read/guard.js';
+import { loadedUnder } from '../read/loaded-under.js';
 import {
   type ColumnMetadata,
   junctionColumnsOf,
   type RelationMetadata,
 } from '../internals/metadata.js';
 import { append, membersOf, replaceRelation } from '../internals/object-graph.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import type { Protection } from '../protection/protection.js';
-import type { Via } from '../protection/subject.js';
-import { TRUE } from '../sql/condition.js';
-import { relatedSubject } from '../walker/outer-query.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import type { Protection } from '../conditions/protection.js';
+import type { Via } from '../conditions/subject.js';
+import { TRUE } from '../../sql/condition.js';
+import { relatedSubject } from '../read/walker/outer-query.js';
 import { type GivenObjects, identify } from './given-objects.js';
-import { chunks } from './row-query.js';
+import { chunks } from '../internals/lists.js';
 import { referencedBy } from './table.js';
 import type { WriteContext } from './write-context.js';
 

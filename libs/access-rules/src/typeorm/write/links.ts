@@ -1,10 +1,10 @@
 import type { ObjectLiteral } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import type { DriverError } from '../dialects/dialect.js';
+import type { DriverError } from '../../sql/dialects/write/write-dialect.js';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../internals/metadata.js';
-import { TRUE } from '../sql/condition.js';
-import { columnId } from '../sql/lookups.js';
+import { TRUE } from '../../sql/condition.js';
+import { columnId } from '../conditions/sql/lookups.js';
 import type { Key, Ledger, Targets } from './ledger.js';
 import { batchesOf, type RowQuery, type StoredRow, storedValue } from './row-query.js';
 import { referencedBy } from './table.js';

@@ -5,11 +5,11 @@ import {
   type ObjectLiteral,
   type QueryRunner,
 } from 'typeorm';
-import type { Guard } from '../builders/guard.js';
+import type { Guard } from '../read/guard.js';
 import { dataSourceOf, runnerView, viewOf } from '../internals/builder.js';
 import type { RelationMetadata } from '../internals/metadata.js';
 import { append, type ObjectsByEntity } from '../internals/object-graph.js';
-import { Catalog } from '../sql/catalog.js';
+import { Catalog } from '../conditions/sql/catalog.js';
 import { AskAhead } from './ask-ahead.js';
 import { Connection } from './connection/connection.js';
 import { GivenObjects } from './given-objects.js';

@@ -1,6 +1,6 @@
 import type { EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
-import { guardOf } from '../builders/guard.js';
-import type { ProtectedBuilder } from '../builders/rendering.js';
+import { guardOf } from '../read/guard.js';
+import type { ProtectedBuilder } from '../read/rendering.js';
 import { dataSourceOf, mainMetadataOf, viewOf } from '../internals/builder.js';
 import { viewing } from './hidden-links.js';
 

@@ -1,12 +1,13 @@
+import { chunks, identityOf } from '../internals/lists.js';
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import type { KeyColumn } from '../dialects/dialect.js';
+import type { KeyColumn } from '../../sql/dialects/write/write-dialect.js';
 import { toDriverSql } from '../internals/builder.js';
 import type { ColumnMetadata } from '../internals/metadata.js';
-import { Parameters } from '../protection/parameters.js';
-import type { Protection } from '../protection/protection.js';
-import type { Catalog } from '../sql/catalog.js';
-import { kindOf } from '../sql/column-kind.js';
-import { and, FALSE, or } from '../sql/condition.js';
+import { Parameters } from '../conditions/parameters.js';
+import type { Protection } from '../conditions/protection.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
+import { kindOf } from '../conditions/sql/column-kind.js';
+import { and, FALSE, or } from '../../sql/condition.js';
 import { distinct } from './table.js';
 
 /** Rows of values that one `matching` takes when each is a condition of its own. */
@@ -199,14 +200,4 @@ export function batchesOf(rows: readonly unknown[][]): unknown[][][] {
   const unique = [...new Map(complete.map((row) => [identityOf(row), row])).values()];
   if (unique.length === 0) return [];
   return unique[0]!.length === 1 ? [unique] : chunks(unique, COMPOSITE_BATCH);
-}
-
-/** Equal for equal rows of values, also where one has a number and the other its text. */
-export function identityOf(values: readonly unknown[]): string {
-  return JSON.stringify(values.map((value) => (typeof value === 'object' ? value : String(value))));
-}
-
-export function chunks<T>(items: readonly T[], size: number): T[][] {
-  const count = Math.ceil(items.length / size);
-  return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }

@@ -1,9 +1,9 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { type ColumnMetadata, rootOf } from '../internals/metadata.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import type { Protection } from '../protection/protection.js';
-import type { Catalog } from '../sql/catalog.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import type { Protection } from '../conditions/protection.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
 import type { Connection } from './connection/connection.js';
 import { inTurn } from './connection/turns.js';
 import { Ledger } from './ledger.js';

@@ -1,13 +1,13 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { whileEnclosedBy } from '../builders/enclosure.js';
-import { type ProtectedBuilder, renderProtected } from '../builders/rendering.js';
+import { whileEnclosedBy } from '../read/enclosure.js';
+import { type ProtectedBuilder, renderProtected } from '../read/rendering.js';
 import { dataSourceOf, mainMetadataOf, toDriverSql, viewOf } from '../internals/builder.js';
 import { rootOf } from '../internals/metadata.js';
-import { whenSettled } from '../protection/pending-rules.js';
-import { Catalog } from '../sql/catalog.js';
-import { TRUE } from '../sql/condition.js';
-import { type Edit, type EntityTable, type Plan, planOf } from '../walker/plan.js';
+import { whenSettled } from '../conditions/pending-rules.js';
+import { Catalog } from '../conditions/sql/catalog.js';
+import { TRUE } from '../../sql/condition.js';
+import { type Edit, type EntityTable, type Plan, planOf } from '../read/walker/plan.js';
 import type { RowQuery, StoredRow } from './row-query.js';
 
 /** What a write adds to its statement, having judged the target's rows itself. */

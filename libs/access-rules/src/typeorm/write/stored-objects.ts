@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
-import type { Guard } from '../builders/guard.js';
-import { TRUE } from '../sql/condition.js';
+import type { Guard } from '../read/guard.js';
+import { TRUE } from '../../sql/condition.js';
 import type { GivenObjects } from './given-objects.js';
 import { viewing, visibilityOf } from './hidden-links.js';
 import { type RowQuery, storedValue } from './row-query.js';

@@ -7,7 +7,7 @@ import {
   type RelationMetadata,
   rootOf,
 } from '../internals/metadata.js';
-import type { Protection } from '../protection/protection.js';
+import type { Protection } from '../conditions/protection.js';
 
 /** The columns of a table that a checked write must keep an eye on. */
 export interface Table {

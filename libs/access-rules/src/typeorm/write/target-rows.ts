@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessDeniedError } from '../../errors/access-denied.error.js';
-import { TRUE } from '../sql/condition.js';
+import { TRUE } from '../../sql/condition.js';
 import type { Ledger } from './ledger.js';
 import type { RowQuery, StoredRow } from './row-query.js';
 import type { Amendment, Statement } from './statement.js';

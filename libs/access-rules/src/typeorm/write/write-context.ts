@@ -1,6 +1,6 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { ColumnMetadata } from '../internals/metadata.js';
-import type { Catalog } from '../sql/catalog.js';
+import type { Catalog } from '../conditions/sql/catalog.js';
 import type { Ledger } from './ledger.js';
 import type { RowQuery, StoredRow } from './row-query.js';
 

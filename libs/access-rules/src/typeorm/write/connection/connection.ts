@@ -1,6 +1,6 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import { dialectOf } from '../../dialects/dialect-of.js';
-import { vouchFor } from '../../watch/vouching.js';
+import { dialectOf } from '../../internals/dialect-of.js';
+import { vouchFor } from '../../internals/vouching.js';
 import { Gate } from './gate.js';
 import { inTurn } from './turns.js';
 

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, QueryRunner } from 'typeorm';
 import type { AccessContext } from '../../../context/access-context.js';
 import type { Task } from '../../../context/scope.js';
-import { dialectOf, isSupported } from '../../dialects/dialect-of.js';
+import { dialectOf, isSupported } from '../../internals/dialect-of.js';
 import { holdsTurn, inTurn, isBusy, markShared, patiently } from './turns.js';
 
 /** One call of `transaction()`, and all that its callback starts. */

@@ -1,0 +1,93 @@
+import type { ColumnMetadata } from '../../internals/metadata.js';
+import type { Catalog } from './catalog.js';
+import { isEnum, kindOf } from './column-kind.js';
+import { toDatabase } from './column-value.js';
+import { compareSql, compareWithValue, type Field } from './comparisons.js';
+import { or } from '../../../sql/condition.js';
+import type { Lookups } from './lookups.js';
+import { widened } from './widening.js';
+
+/** A select of one column, in parts. */
+export interface Selection {
+  /** A WITH clause that `from` refers to. */
+  readonly head?: string;
+  readonly field: Field;
+  readonly from: string;
+  readonly where: string;
+  readonly isCorrelated: boolean;
+  /** It walks a tree, and the query can start from its values and go through an index. */
+  readonly isDriving: boolean;
+}
+
+export function selectOf(
+  { head, field, from, where }: Selection,
+  lookups: Lookups,
+  item = field.sql,
+): string {
+  return head ? `${head} SELECT ${item} FROM ${from}` : lookups.select(item, from, where);
+}
+
+export function isAmong(operand: Field, selection: Selection, lookups: Lookups): string {
+  const { column } = selection.field;
+  const [left, sql] = aligned(operand, selection.field, lookups.catalog);
+  const select = selectOf(selection, lookups, sql);
+  if (isKey(operand.column, lookups.catalog) && isKey(column, lookups.catalog)) {
+    return inSelect(left, select, selection, lookups.catalog);
+  }
+  return compareSql(left, 'IN', select, [operand, { sql: select, column }], lookups.catalog);
+}
+
+/** `operand` is `value`, or is among the selection. */
+export function isAmongOrEqual(
+  operand: Field,
+  selection: Selection,
+  value: unknown,
+  lookups: Lookups,
+): string {
+  const { catalog } = lookups;
+  const { column } = operand;
+  const isAlike = typed(column).type === typed(selection.field.column).type;
+  // MariaDB's derived tables see no outer row.
+  if (selection.isCorrelated || !isAlike || !isKey(column, catalog)) {
+    const among = isAmong(operand, { ...selection, isDriving: false }, lookups);
+    return or([compareWithValue(operand, '=', value, lookups), among]);
+  }
+  const stored = toDatabase(value, column, catalog);
+  const bound = widened(operand.sql, column, [stored], catalog).cast(lookups.bind(stored));
+  const both = `SELECT ${bound} AS item UNION ALL ${selectOf(selection, lookups)}`;
+  const select = catalog.dialect.standalone(both, () => lookups.alias());
+  return inSelect(operand.sql, select, selection, catalog);
+}
+
+export function isEqual(a: Field, b: Field, catalog: Catalog): string {
+  const [left, right] = aligned(a, b, catalog);
+  return compareSql(left, '=', right, [a, b], catalog);
+}
+
+/** PostgreSQL compares no text with a uuid or an integer, which a plain id column may ask of it. */
+export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [string, string] {
+  if (!dialect.isStrictlyTyped) return [a.sql, b.sql];
+  const [isAText, isBText] = [a, b].map(({ column }) => {
+    const source = typed(column);
+    const isUuid = source.type === 'uuid' || source.generationStrategy === 'uuid';
+    return !isUuid && !isEnum(source) && kindOf(source, dataSource.driver) === 'text';
+  });
+  if (isAText === isBText) return [a.sql, b.sql];
+  return isAText ? [a.sql, `CAST(${b.sql} AS text)`] : [`CAST(${a.sql} AS text)`, b.sql];
+}
+
+/** Where no index can be used, a plain IN is the form that is hashed. */
+function inSelect(operand: string, select: string, of: Selection, { dialect }: Catalog): string {
+  return of.isDriving && !of.isCorrelated
+    ? dialect.inDrivingSelect(operand, select)
+    : `${operand} IN (${select})`;
+}
+
+function isKey(column: ColumnMetadata, { dataSource }: Catalog): boolean {
+  const kind = kindOf(typed(column), dataSource.driver);
+  return (kind === 'number' || kind === 'text') && !isEnum(typed(column));
+}
+
+function typed(column: ColumnMetadata): ColumnMetadata {
+  return column.referencedColumn ?? column;
+}

@@ -1,0 +1,156 @@
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import type { ExpressionMap } from '../../internals/builder.js';
+import { mapSettled } from '../../conditions/pending-rules.js';
+import type { Condition, Protection } from '../../conditions/protection.js';
+import type { Subject } from '../../conditions/subject.js';
+import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
+import { fragmentAt } from '../../../sql/scanner/syntax.js';
+import type { Catalog } from '../../conditions/sql/catalog.js';
+import { TRUE } from '../../../sql/condition.js';
+import { type FollowUp, OuterQuery } from './outer-query.js';
+import { assertValuesStayInPlace, recall } from './placeholders.js';
+import { type Edit, type EntityTable, type Plan, planOf, render } from './plan.js';
+
+const STATEMENT_PERMISSIONS = {
+  select: 'VIEW',
+  insert: 'CREATE',
+  update: 'EDIT',
+  delete: 'DELETE',
+};
+
+export interface WalkOptions {
+  /** The caller's values. */
+  readonly parameters: Record<string, unknown>;
+  /** The builder that wrote the SQL, if one did. */
+  readonly map?: ExpressionMap;
+  readonly followUp?: FollowUp;
+  /** The SQL is handed to the caller, and may come back inside another query. */
+  readonly isHandedOut?: boolean;
+  /** For a write that has judged its target itself: what to add in place of the rules' condition. */
+  readonly additions?: (plan: Plan) => Additions;
+}
+
+export interface Additions {
+  /** Conditions by the index of their site. */
+  readonly conditions: ReadonlyMap<number, string>;
+  readonly edits?: readonly Edit[];
+}
+
+export interface ProtectedSql {
+  readonly sql: string;
+  /** The values that the rules added. */
+  readonly parameters: Record<string, unknown>;
+}
+
+/**
+ * Protects a finished statement. It works on the text, after TypeORM has written it, so it makes
+ * no difference how or when a table got there.
+ */
+export class AccessRuleWalker {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly protections: readonly Protection[],
+  ) {}
+
+  /** Throws `PendingRules` while a rule has yet to answer. */
+  walk(sql: string, options: WalkOptions): ProtectedSql {
+    const plan = planOf(sql, this.catalog);
+    if (plan.unplaced.length > 0) this.refuseUnplaced(plan);
+
+    const outer = new OuterQuery(options.map, options.followUp);
+    const found = mapSettled(plan.tables, (table) =>
+      this.conditionsFor(table, plan, outer, options),
+    );
+    const additions = options.additions?.(plan);
+    const conditions: (string | undefined)[] = [];
+    additions?.conditions.forEach((condition, site) => (conditions[site] = condition));
+
+    // Names that never recur are added faster to an object without a prototype.
+    const parameters: Record<string, unknown> = options.isHandedOut ? Object.create(null) : {};
+    found.forEach((ofTable, index) => {
+      const { site } = plan.tables[index]!;
+      for (const condition of ofTable) {
+        condition.parameters.copyTo(parameters);
+        const isMarked = options.isHandedOut && condition.hasLookups;
+        const text = isMarked
+          ? `${CONDITION_START}${condition.sql}${CONDITION_END}`
+          : condition.sql;
+        conditions[site] = conditions[site] ? `${conditions[site]} AND ${text}` : text;
+      }
+    });
+
+    recall(plan, this.protections[0]!, options.parameters, parameters);
+    assertValuesStayInPlace(plan, options.parameters, this.catalog, !options.isHandedOut);
+    return { sql: render(plan, conditions, additions?.edits), parameters };
+  }
+
+  private conditionsFor(
+    table: EntityTable,
+    plan: Plan,
+    outer: OuterQuery,
+    options: WalkOptions,
+  ): Condition[] {
+    const { role, qualifier, schema } = table.reference;
+    if (role === 'target' && (options.additions || table.site < 0)) return [];
+    const isRead = plan.scan.statement === 'select';
+    const conditions: Condition[] = [];
+    for (const protection of this.protections) {
+      const subjects =
+        role === 'target'
+          ? targetSubjects(table, plan, protection, options.map)
+          : outer.subjects(table, protection, (isRead && protection.permission) || 'VIEW');
+      for (const subject of subjects) {
+        const move = this.catalog.moveOf(
+          table.entities.length > 1 ? subject.metadata : table.entities[0]!,
+          schema,
+        );
+        const condition = protection.condition(
+          this.catalog,
+          subject,
+          qualifier,
+          table.namedRows,
+          move,
+        );
+        if (condition.sql !== TRUE) conditions.push(condition);
+      }
+    }
+    return conditions;
+  }
+
+  /** Text that could not be read may do anything to a table, so any limit on it counts. */
+  private refuseUnplaced({ sql, unplaced }: Plan): void {
+    for (const protection of this.protections) {
+      const permissions = [
+        protection.permission ?? 'VIEW',
+        ...Object.values(STATEMENT_PERMISSIONS),
+      ];
+      for (const { entity, name } of unplaced) {
+        const isLimited = permissions.some((permission) => {
+          const subject = { metadata: entity, alias: entity.name, permission, isRoot: false };
+          return protection.condition(this.catalog, subject, 'unplaced').sql !== TRUE;
+        });
+        if (!isLimited) continue;
+        throw new AccessRuleError(
+          `Cannot protect ${entity.name}: its table "${name.value}" is named in SQL that cannot be ` +
+            `read for certain, «${fragmentAt(sql, name.start)}». Read it with a plain SELECT … FROM.`,
+        );
+      }
+    }
+  }
+}
+
+function targetSubjects(
+  { entities }: EntityTable,
+  { scan }: Plan,
+  protection: Protection,
+  map: ExpressionMap | undefined,
+): Subject[] {
+  if (!protection.checksRoot) return [];
+  const isSoft = map?.queryType === 'soft-delete' || map?.queryType === 'restore';
+  const permissions = protection.permissionsFor(
+    STATEMENT_PERMISSIONS[isSoft ? 'delete' : scan.statement],
+  );
+  return entities.flatMap((metadata) =>
+    permissions.map((permission) => ({ metadata, alias: metadata.name, permission, isRoot: true })),
+  );
+}
