@@ -6,11 +6,8 @@ import {
 } from '../internals/builder.js';
 import { PendingRules } from '../conditions/pending-rules.js';
 import { Catalog } from '../conditions/sql/catalog.js';
-import {
-  AccessRuleWalker,
-  type ProtectedSql,
-  type WalkOptions,
-} from './walker/access-rule.walker.js';
+import { protectSql } from './protect-sql.js';
+import type { ProtectedSql, WalkOptions } from './walker/access-rule.walker.js';
 import { relaxAutomaticJoins } from './automatic-joins.js';
 import { whileEnclosedBy } from './enclosure.js';
 import { guardOf } from './guard.js';
@@ -48,7 +45,7 @@ export function renderProtected(
     const given = builder.unprotectedParameters();
     const isAlone = protections.length === 1 && !options?.isHandedOut;
     const named = isAlone ? protections : protections.map((one) => one.withLastingNames());
-    const { sql, parameters } = new AccessRuleWalker(catalog, named).walk(text, {
+    const { sql, parameters } = protectSql(text, catalog, named, {
       parameters: given,
       map,
       followUp,
