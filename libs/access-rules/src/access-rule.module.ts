@@ -1,5 +1,11 @@
 import { type DynamicModule, Module, type NestModule, type Provider } from '@nestjs/common';
-import { APP_INTERCEPTOR, ApplicationConfig, DiscoveryModule, HttpAdapterHost } from '@nestjs/core';
+import {
+  APP_INTERCEPTOR,
+  ApplicationConfig,
+  DiscoveryModule,
+  DiscoveryService,
+  HttpAdapterHost,
+} from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import {
   ACCESS_RULE_OPTIONS,
@@ -9,7 +15,7 @@ import {
 } from './context/access-rule.options.js';
 import { AccessContext } from './context/access-context.js';
 import { RequestBinder } from './context/request-binder.js';
-import { AccessDeniedFilter } from './errors/access-denied.filter.js';
+import { AccessDeniedFilter, answerDenialsInGateways } from './errors/access-denied.filter.js';
 import { OwnershipCheck } from './ownership/ownership.check.js';
 import { CoverageCheck } from './rule/coverage-check.js';
 import { AccessRuleExecutor } from './rule/access-rule.executor.js';
@@ -44,8 +50,13 @@ export class AccessRuleModule implements NestModule {
   constructor(
     private readonly binder: RequestBinder,
     private readonly adapterHost: HttpAdapterHost,
-    private readonly config: ApplicationConfig,
-  ) {}
+    config: ApplicationConfig,
+    discovery: DiscoveryService,
+  ) {
+    // Nest tries the first in the list last, so every filter of the app's own goes before it.
+    config.getGlobalFilters().unshift(new AccessDeniedFilter(adapterHost));
+    answerDenialsInGateways(discovery);
+  }
 
   static forRoot(options: AccessRuleModuleOptions = {}): DynamicModule {
     return rootModule({ provide: ACCESS_RULE_OPTIONS, useValue: checkOptions(options) });
@@ -74,10 +85,7 @@ export class AccessRuleModule implements NestModule {
 
   /** Called by Nest before it registers any route, and only if there is an HTTP server. */
   configure(): void {
-    const { httpAdapter } = this.adapterHost;
-    this.binder.attach(httpAdapter);
-    // Nest tries the first in the list last, so every filter of the app's own goes before it.
-    this.config.getGlobalFilters().unshift(new AccessDeniedFilter(httpAdapter));
+    this.binder.attach(this.adapterHost.httpAdapter);
   }
 }
 

@@ -6,6 +6,7 @@ export type {
 
 export { AccessContext } from './context/access-context.js';
 export type { AccessUser } from './context/access-user.js';
+export { AsSystem } from './context/as-system.decorator.js';
 export type { UserSource } from './context/scope.js';
 
 export { AccessDeniedError } from './errors/access-denied.error.js';

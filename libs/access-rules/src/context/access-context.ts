@@ -1,9 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { isPromise } from 'node:util/types';
 import { Inject, Injectable, Optional } from '@nestjs/common';
+import { isObservable, type Observable } from 'rxjs';
 import { ACCESS_RULE_OPTIONS, type AccessRuleModuleOptions } from './access-rule.options.js';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { AccessUser } from './access-user.js';
+import { systemCalls } from './as-system.decorator.js';
+import { bindObservable, type Enter } from './bind-observable.js';
 import { type Scope, Task, type UserSource } from './scope.js';
 
 /** Knows who is asking: the request's user, a user that you name, or the system. */
@@ -34,7 +37,7 @@ export class AccessContext {
    */
   run<T>(user: AccessUser | undefined, work: () => T): T {
     assertWork(work, 'run(user, work)');
-    return this.enter(this.nested(settled(user ?? undefined), false), work);
+    return this.enter(nested(this.scope, settled(user ?? undefined), false), work);
   }
 
   /**
@@ -45,7 +48,33 @@ export class AccessContext {
    */
   runAsSystem<T>(work: () => T): T {
     assertWork(work, 'runAsSystem(work)');
-    return this.enter(this.nested(undefined, true), work);
+    return this.enter(nested(this.scope, undefined, true), work);
+  }
+
+  /**
+   * Gives a function whose calls, or an observable whose emissions, run as the user of this moment,
+   * whoever sets them off.
+   *
+   * @example
+   * context.bind(changed).pipe(mergeMap((id) => notes.findOneBy({ id })));
+   */
+  bind<T>(observable: Observable<T>): Observable<T>;
+  bind<F extends (...args: never[]) => unknown>(callback: F): F;
+  bind(target: unknown): unknown {
+    const { task: home, user, isSystem } = this.capture();
+    const enter: Enter = (work) => {
+      // A task of its own, so that a stream that stays open does not keep old answers.
+      const task = new Task(home.request);
+      const origin = this.scope?.origin ?? task;
+      return this.enter({ task, origin, user, isSystem, ruleDepth: 0 }, work);
+    };
+    if (isObservable(target)) return bindObservable(target, enter);
+    if (typeof target !== 'function') {
+      throw new AccessRuleError('bind() takes a function or an Observable.');
+    }
+    return function (this: unknown, ...args: unknown[]): unknown {
+      return enter(() => target.apply(this, args) as unknown);
+    };
   }
 
   /**
@@ -62,16 +91,22 @@ export class AccessContext {
 
   /** @internal */
   get scope(): Scope | undefined {
-    return this.storage.getStore();
+    const scope = this.storage.getStore();
+    const call = systemCalls.getStore();
+    if (!call) return scope;
+    if (!call.has(this)) call.set(this, nested(scope, undefined, true));
+    return call.get(this);
   }
 
   /** @internal */
   enter<T>(scope: Scope, work: () => T): T {
-    return this.storage.run(scope, work);
+    if (!systemCalls.getStore()) return this.storage.run(scope, work);
+    return systemCalls.run(undefined, () => this.storage.run(scope, work));
   }
 
   /** @internal For the rest of the current async function. It must have awaited before. */
   continueIn(scope: Scope): void {
+    if (systemCalls.getStore()) systemCalls.enterWith(undefined);
     this.storage.enterWith(scope);
   }
 
@@ -88,19 +123,18 @@ export class AccessContext {
     };
   }
 
-  private nested(user: AccessUser | undefined, isSystem: boolean): Scope {
-    const parent = this.scope;
-    const ruleDepth = parent?.ruleDepth ?? 0;
-    // Outside a request each run starts afresh: a timer that was set inside one lives for ever.
-    const isInRequest = parent?.task.request && !parent.task.isOver;
-    const task = parent && (isInRequest || ruleDepth > 0) ? parent.task : new Task();
-    return { task, origin: parent?.origin ?? task, isSystem, user, ruleDepth };
-  }
-
   private userOf(scope: Scope | undefined): AccessUser | undefined {
     if (scope && !scope.source) return scope.user;
     return settled((this.options?.getUser ?? userOfRequest)(scope?.source ?? {}) || undefined);
   }
+}
+
+function nested(parent: Scope | undefined, user: AccessUser | undefined, isSystem: boolean): Scope {
+  const ruleDepth = parent?.ruleDepth ?? 0;
+  // Outside a request each run starts afresh: a timer that was set inside one lives for ever.
+  const isInRequest = parent?.task.request && !parent.task.isOver;
+  const task = parent && (isInRequest || ruleDepth > 0) ? parent.task : new Task();
+  return { task, origin: parent?.origin ?? task, isSystem, user, ruleDepth };
 }
 
 function settled(user: AccessUser | undefined): AccessUser | undefined {

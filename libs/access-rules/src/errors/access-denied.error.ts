@@ -1,8 +1,8 @@
 import { AccessRuleError } from './access-rule.error.js';
 
 /**
- * A denied write. Nest answers it with 403 and the message, which is the same whether a row is
- * hidden, missing or merely read-only.
+ * A denied write. Nest answers it with 403 and the message. That is the same whether a row is
+ * hidden, missing or merely read-only, unless a rule gives a `reason` for a row that the user sees.
  */
 export class AccessDeniedError extends AccessRuleError {
   override name = 'AccessDeniedError';
@@ -11,12 +11,21 @@ export class AccessDeniedError extends AccessRuleError {
   readonly statusCode = 403;
   readonly status = 403;
   readonly expose = true;
+  /** What a GraphQL server passes on to its client. */
+  readonly extensions = { code: 'FORBIDDEN' };
+  /** Set where the row may be written, but not this field of it. */
+  readonly field?: string;
 
   constructor(
     readonly permission: string,
     readonly entityName: string,
-    options?: { cause?: unknown },
+    { field, reason, ...options }: { cause?: unknown; field?: string; reason?: string } = {},
   ) {
-    super(`Access denied: the rules do not allow this ${permission} of ${entityName}.`, options);
+    const target = field === undefined ? entityName : `${entityName}.${field}`;
+    super(
+      reason ?? `Access denied: the rules do not allow this ${permission} of ${target}.`,
+      options,
+    );
+    if (field !== undefined) this.field = field;
   }
 }
