@@ -23,11 +23,13 @@ export interface AccessLevelProvider {
   /**
    * Asked at most once for a user, entity and permission in one request, and never without a
    * user. It runs as system, so no rule filters its own queries. No answer counts as `NONE`.
+   * It is also asked about each `field` that `@Owned` lists. No answer there means the row's level.
    */
   getAccessLevel(
     user: AccessUser,
     entityClass: EntityClass,
     permission: string,
+    field?: string,
   ): AccessLevel | undefined | Promise<AccessLevel | undefined>;
 }
 

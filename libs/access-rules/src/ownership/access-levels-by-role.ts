@@ -17,10 +17,13 @@ export interface RoleGrant {
   /** This class, or one of these, or one that inherits from it. */
   readonly entityClass?: EntityReference | readonly EntityReference[];
   readonly permission?: string | readonly string[];
+  /** The grant is for this field of `@Owned`'s `fields`, or these, and not for the rows. */
+  readonly field?: string | readonly string[];
   readonly level: AccessLevel;
 }
 
 interface Grant {
+  readonly fields?: readonly string[];
   readonly entities?: readonly EntityClass[];
   readonly permissions?: readonly string[];
   readonly level: AccessLevel;
@@ -52,6 +55,7 @@ export function accessLevelsByRole<Role extends string>(
       user: AccessUser,
       entityClass: EntityClass,
       permission: string,
+      field?: string,
     ): MaybePromise<AccessLevel> {
       return andThen(rolesOf(user), (roles) => {
         if (!Array.isArray(roles) || roles.some((role) => typeof role !== 'string')) {
@@ -62,9 +66,13 @@ export function accessLevelsByRole<Role extends string>(
         }
         let highest = AccessLevel.NONE;
         for (const role of roles as string[]) {
-          for (const { entities, permissions, level } of grantsByRole.get(role) ?? []) {
-            if (permissions && !permissions.includes(permission)) continue;
-            if (entities && !entities.some((base) => isOrInherits(entityClass, base))) continue;
+          const grants = (grantsByRole.get(role) ?? []).filter(
+            ({ entities, permissions }) =>
+              (permissions?.includes(permission) ?? true) &&
+              (entities?.some((base) => isOrInherits(entityClass, base)) ?? true),
+          );
+          const own = grants.filter(({ fields }) => field !== undefined && fields?.includes(field));
+          for (const { level } of own.length > 0 ? own : grants.filter(({ fields }) => !fields)) {
             highest = higherLevel(highest, level);
           }
         }
@@ -81,14 +89,17 @@ function rolesProperty(user: AccessUser): readonly string[] {
 // A key that is present but undefined, as after a circular import, must not come to mean "any".
 function toGrant(grant: RoleGrant, role: string): Grant {
   const what = `A grant of the role "${role}"`;
-  assertKeys(grant, ['entityClass', 'permission', 'level'], what);
+  assertKeys(grant, ['entityClass', 'permission', 'field', 'level'], what);
   assertLevel(grant.level, what);
   const permissions = 'permission' in grant ? [grant.permission!].flat() : undefined;
   for (const permission of permissions ?? []) assertName(permission, `${what}: permission`);
+  const fields = 'field' in grant ? [grant.field!].flat() : undefined;
+  for (const field of fields ?? []) assertName(field, `${what}: field`);
   const entities = 'entityClass' in grant ? [grant.entityClass!].flat() : undefined;
   return {
     entities: entities?.map((entity) => toEntityClass(entity, what)),
     permissions,
+    fields,
     level: grant.level,
   };
 }

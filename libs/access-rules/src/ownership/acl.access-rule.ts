@@ -4,12 +4,14 @@ import type { EntityClass } from '../expression/entity-class.js';
 import { AccessRule } from '../rule/access-rule.decorator.js';
 import type { AccessRuleInterface, OwnerFields } from '../rule/access-rule.interface.js';
 import type { Criteria } from '../rule/criteria.js';
-import { andThen } from '../rule/maybe-promise.js';
+import { allOf, andThen, type MaybePromise } from '../rule/maybe-promise.js';
 import { isSet } from './flag.js';
 import { LevelCache } from './level-cache.js';
 import { declarationOf, markedBelow } from './owned.decorator.js';
-import { OwnershipModel } from './ownership.model.js';
-import { Reach, toMember } from './reach.js';
+import { type Ownership, OwnershipModel } from './ownership.model.js';
+import { type Member, Reach, toMember } from './reach.js';
+
+const SETS_OWNER = ['CREATE', 'ASSIGN'];
 
 /** Limits owned entities, and the users, units and organizations, to the user's access level. */
 @AccessRule({ priority: 100 })
@@ -32,12 +34,27 @@ export class AclAccessRule implements AccessRuleInterface {
     const { entityClass, permission } = criteria;
     const ownership = this.model.ownershipOf(entityClass)!;
     if (!criteria.user) return void criteria.restrict(new AccessDenied());
-    if (this.isParentsOwner(criteria)) return void criteria.andExpression(new AccessGranted());
+    const isLetThrough = this.isParentsOwner(criteria);
+    if (isLetThrough) criteria.andExpression(new AccessGranted());
+    if (isLetThrough && ownership.fields.length === 0) return;
 
     const user = toMember(criteria.user);
-    return andThen(this.levels.levelOf(user, entityClass, permission), (level) => {
-      const reach = new Reach(this.model.directory, user, level);
-      reach.bound(criteria.andExpression(reach.rows(ownership)), ownership);
+    if (permission === 'CREATE' && this.model.presetsOwner) preset(criteria, ownership, user);
+    const reachOf = (field?: string): MaybePromise<Reach> =>
+      andThen(
+        this.levels.levelOf(user, entityClass, permission, field),
+        (level) => new Reach(this.model.directory, user, level),
+      );
+    return andThen(allOf([undefined, ...ownership.fields].map(reachOf)), ([reach, ...ofFields]) => {
+      ofFields.forEach((own, index) => {
+        const rows = own.rowsOfField(ownership, isLetThrough ? undefined : reach);
+        if (rows) criteria.restrictField(ownership.fields[index]!, rows);
+      });
+      if (isLetThrough) return;
+      reach!.bound(criteria.andExpression(reach!.rows(ownership)), ownership);
+      const isOffered =
+        SETS_OWNER.includes(permission) && reach!.hasOfferedOwner(ownership, criteria.alias);
+      if (isOffered) criteria.requireAfter(isOffered);
     });
   }
 
@@ -63,5 +80,14 @@ export class AclAccessRule implements AccessRuleInterface {
       ownership.by === this.model.kindOf(criteria.entityClass) &&
       markedBelow(parent).every((subclass) => declarationOf(subclass)!.owner === owner)
     );
+  }
+}
+
+function preset(criteria: Criteria, ownership: Ownership, { id, organizationId }: Member): void {
+  const { by, owner, organization, isOwnOwner } = ownership;
+  if (by === 'user' && !isOwnOwner) criteria.preset(owner, id);
+  const isOwnKey = isOwnOwner && organization?.path === owner;
+  if (organization && !organization.farKey && !isOwnKey && organizationId != null) {
+    criteria.preset(organization.path, organizationId);
   }
 }

@@ -15,6 +15,7 @@ interface Answer {
   readonly organizationId: unknown;
   readonly entityClass: EntityClass;
   readonly permission: string;
+  readonly field: string | undefined;
   readonly level: MaybePromise<AccessLevel>;
 }
 
@@ -30,7 +31,12 @@ export class LevelCache {
     }
   }
 
-  levelOf(user: Member, entityClass: EntityClass, permission: string): MaybePromise<AccessLevel> {
+  levelOf(
+    user: Member,
+    entityClass: EntityClass,
+    permission: string,
+    field?: string,
+  ): MaybePromise<AccessLevel> {
     const byId = this.context.memoize(LevelCache, () => new Map<string, Answer[]>());
     const id = String(user.id);
     let answers = byId.get(id);
@@ -42,18 +48,25 @@ export class LevelCache {
       (answer) =>
         answer.entityClass === entityClass &&
         answer.permission === permission &&
+        answer.field === field &&
         answer.organizationId === organizationId &&
         isDeepStrictEqual(answer.user, user),
     );
     if (known) return known.level;
 
-    const level = this.ask(user, entityClass, permission);
-    answers.push({ user, organizationId, entityClass, permission, level });
+    const level = this.ask(user, entityClass, permission, field);
+    answers.push({ user, organizationId, entityClass, permission, field, level });
     return level;
   }
 
-  private ask(user: Member, entity: EntityClass, permission: string): MaybePromise<AccessLevel> {
-    const checked = (answer: unknown): AccessLevel => {
+  private ask(
+    user: Member,
+    entity: EntityClass,
+    permission: string,
+    field?: string,
+  ): MaybePromise<AccessLevel> {
+    const checked = (answer: unknown): MaybePromise<AccessLevel> => {
+      if (answer == null && field !== undefined) return this.levelOf(user, entity, permission);
       const level = answer ?? AccessLevel.NONE;
       const { name } = this.provider.constructor;
       assertLevel(level, `For ${permission} of ${entityName(entity)}, ${name}`);
@@ -61,7 +74,9 @@ export class LevelCache {
     };
     // As the user, a provider that reads a protected table would wait for its own answer.
     const answer = this.context.runAsSystem(() =>
-      this.provider.getAccessLevel(user, entity, permission),
+      field === undefined
+        ? this.provider.getAccessLevel(user, entity, permission)
+        : this.provider.getAccessLevel(user, entity, permission, field),
     );
     return isThenable(answer) ? Promise.resolve(answer).then(checked) : checked(answer);
   }

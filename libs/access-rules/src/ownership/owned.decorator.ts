@@ -15,6 +15,8 @@ export interface OwnedOptions {
   readonly owner: string;
   /** The same for the row's organization. Not needed where the organization is the owner. */
   readonly organization?: string;
+  /** Fields that each have an access level of their own. */
+  readonly fields?: readonly string[];
 }
 
 export type OwnerKind = OwnedOptions['by'];
@@ -40,15 +42,17 @@ export function Owned(options: OwnedOptions): (entity: EntityReference) => void 
   return (marked) => {
     const entityClass = toEntityClass(marked, '@Owned()');
     const what = `@Owned() on ${entityName(entityClass)}`;
-    assertKeys(options, ['by', 'owner', 'organization'], what);
-    const { by, owner, organization } = options;
+    assertKeys(options, ['by', 'owner', 'organization', 'fields'], what);
+    const { by, owner, organization, fields = [] } = options;
     if (!OWNER_KINDS.includes(by)) {
       throw new AccessRuleError(`${what}: by is "${by}". Use ${OWNER_KINDS.join(', ')}.`);
     }
     assertName(owner, `${what}: owner`);
     if (organization !== undefined) assertName(organization, `${what}: organization`);
 
-    const declaration = { by, owner, organization, marked };
+    if (!Array.isArray(fields)) throw new AccessRuleError(`${what}: fields must be a list.`);
+    for (const field of fields) assertName(field, `${what}: a field`);
+    const declaration = { by, owner, organization, fields: [...fields] as string[], marked };
     const earlier = declarations.get(entityClass);
     if (earlier && !isDeepStrictEqual({ ...earlier, marked }, declaration)) {
       throw new AccessRuleError(`${what} is given twice, with different options. Keep one.`);

@@ -29,6 +29,8 @@ export interface Ownership {
   readonly isOwnOwner: boolean;
   /** The relations that load the owner. */
   readonly ownerRelations: readonly string[];
+  /** The fields with a level of their own. */
+  readonly fields: readonly string[];
 }
 
 /** The users, units and organizations, each by its class and as its own owner. */
@@ -55,6 +57,10 @@ export class OwnershipModel implements OnModuleInit {
     @Inject(OWNERSHIP_OPTIONS) private readonly options: OwnershipModuleOptions,
     private readonly dataSources: DataSources,
   ) {}
+
+  get presetsOwner(): boolean {
+    return this.options.presetOwner === true;
+  }
 
   onModuleInit(): void {
     this.checkedDirectory ??= this.readDirectory();
@@ -103,6 +109,7 @@ export class OwnershipModel implements OnModuleInit {
           by === 'organization' ? { path: owner } : link(by, 'organization', path, 'organization'),
         isOwnOwner: true,
         ownerRelations: [],
+        fields: [],
       };
     };
 
@@ -129,7 +136,7 @@ export class OwnershipModel implements OnModuleInit {
   private readOwned(entityClass: EntityClass): Ownership | undefined {
     const declaration = declarationOf(entityClass);
     if (!declaration) return undefined;
-    const { by, owner, marked } = declaration;
+    const { by, owner, marked, fields = [] } = declaration;
     const what = `@Owned() on ${entityName(entityClass)}`;
     const entity = typeof marked === 'function' ? (entityClass as EntityReference) : marked;
     const toOne = (key: string, path: string, to: OwnerKind): Link =>
@@ -142,7 +149,12 @@ export class OwnershipModel implements OnModuleInit {
     const organization = declaration.organization ?? (by === 'organization' ? owner : undefined);
     const properties = this.propertiesOf(entity);
     const { column } = properties.find(({ path }) => path === owner)!;
+    const unknown = fields.find((field) =>
+      properties.every(({ path }) => path !== field && !path.startsWith(`${field}.`)),
+    );
+    if (unknown) throw new AccessRuleError(`${what}: fields names "${unknown}", which it lacks.`);
     const ownership = {
+      fields,
       by,
       owner,
       organization: organization ? toOne('organization', organization, 'organization') : undefined,

@@ -27,6 +27,8 @@ export interface OwnershipModuleOptions {
   };
   readonly organization?: { readonly entity: EntityReference };
   readonly accessLevels: Type<AccessLevelProvider>;
+  /** Fill in a new row's owner, where that is a user, and its organization. Default false. */
+  readonly presetOwner?: boolean;
   /** The modules that export what `accessLevels` injects. */
   readonly imports?: ModuleMetadata['imports'];
 }
@@ -39,7 +41,11 @@ const PROPERTIES = {
 
 /** Checks what can be checked without knowing the entities. */
 export function assertOwnershipOptions(options: OwnershipModuleOptions): void {
-  assertKeys(options, [...OWNER_KINDS, 'accessLevels', 'imports'], 'OwnershipModule.forRoot()');
+  assertKeys(
+    options,
+    [...OWNER_KINDS, 'accessLevels', 'presetOwner', 'imports'],
+    'OwnershipModule.forRoot()',
+  );
   for (const kind of OWNER_KINDS) {
     const part: Readonly<Record<string, unknown>> | undefined = options[kind];
     if (part === undefined && kind !== 'user') continue;
@@ -52,7 +58,10 @@ export function assertOwnershipOptions(options: OwnershipModuleOptions): void {
     }
   }
 
-  const { user, businessUnit, accessLevels } = options;
+  const { user, businessUnit, accessLevels, presetOwner = false } = options;
+  if (typeof presetOwner !== 'boolean') {
+    throw new AccessRuleError("OwnershipModule's presetOwner must be true or false.");
+  }
   if (!user.businessUnits !== !businessUnit) {
     throw new AccessRuleError(
       'OwnershipModule needs both businessUnit and user.businessUnits, or neither.',

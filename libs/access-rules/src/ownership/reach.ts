@@ -6,6 +6,8 @@ import { Comparison } from '../expression/comparison.js';
 import { CompositeExpression } from '../expression/composite-expression.js';
 import type { EntityClass } from '../expression/entity-class.js';
 import type { Expression } from '../expression/expression.js';
+import { Exists } from '../expression/exists.js';
+import { NullComparison } from '../expression/null-comparison.js';
 import { Path } from '../expression/path.js';
 import { Related } from '../expression/related.js';
 import { Subquery } from '../expression/subquery.js';
@@ -54,6 +56,36 @@ export class Reach {
     const isMember = through(user.businessUnits!, (unit) => this.isReachedUnit(unit));
     const members = select(user.owner, user.entityClass, 'ownership_member', isMember);
     return new CompositeExpression('OR', [this.isUser(path), new Comparison(path, 'IN', members)]);
+  }
+
+  /** The rows in which a field of this level shows; undefined for all within the rows' boundary. */
+  rowsOfField(ownership: Ownership, ofRows: Reach | undefined): Expression | undefined {
+    const isBounded = !!ofRows && ofRows.level !== AccessLevel.SYSTEM;
+    const link =
+      this.level === AccessLevel.SYSTEM || isBounded ? undefined : ownership.organization;
+    const rows = this.rows(ownership);
+    if (link) return new CompositeExpression('AND', [rows, this.inOrganization(link)]);
+    return rows.kind === 'AccessGranted' ? undefined : rows;
+  }
+
+  /**
+   * What it takes, beyond `rows`, for the owner of the row `alias` to be one that is offered: the
+   * owner exists, and is in the current organization. Users may always name themselves.
+   */
+  hasOfferedOwner({ by, owner, isOwnOwner }: Ownership, alias: string): Expression | undefined {
+    const owners = this.directory[by];
+    if (isOwnOwner || !owners) return undefined;
+    const { entityClass, organization: link } = owners;
+    const path = new Path(owner, alias);
+    const found = new Criteria('ORM', entityClass, 'ownership_owner').andExpression(
+      new Comparison(new Path(owners.owner), '=', path),
+    );
+    if (link && this.level !== AccessLevel.SYSTEM) found.andExpression(this.inOrganization(link));
+    return new CompositeExpression('OR', [
+      ...(by === 'user' ? [this.isUser(path)] : []),
+      new NullComparison(path),
+      new Exists(new Subquery(entityClass, found.alias, found)),
+    ]);
   }
 
   private isUser(path: Path): Expression {

@@ -22,7 +22,10 @@ export interface FieldRestriction {
   readonly expression: Expression;
 }
 
-/** One entity in one query, and the condition that the rules build for it. */
+/**
+ * One entity in one query, and the condition that the rules build for it. A `message` that is given
+ * with a condition takes the place of the rule's own when that condition denies a write.
+ */
 export class Criteria {
   readonly entityClass: EntityClass;
 
@@ -85,8 +88,8 @@ export class Criteria {
    * @example
    * criteria.andExpression(new Comparison(new Path('source'), Comparison.EQ, 'call'));
    */
-  andExpression(expression: Expression): this {
-    this.contribute('andExpression', expression);
+  andExpression(expression: Expression, message?: string): this {
+    this.contribute('andExpression', expression, message);
     this.built = this.built?.add('AND', expression) ?? new Chain(expression);
     this.whole = undefined;
     return this;
@@ -124,8 +127,8 @@ export class Criteria {
    * @example
    * criteria.restrict(new Comparison(new Path('tenantId'), Comparison.EQ, 7));
    */
-  restrict(expression: Expression): this {
-    return this.bound('restrict', expression);
+  restrict(expression: Expression, message?: string): this {
+    return this.bound('restrict', expression, message);
   }
 
   /**
@@ -134,8 +137,8 @@ export class Criteria {
    * @example
    * criteria.requireBefore(where<Post>({ status: 'draft' }));
    */
-  requireBefore(expression: Expression): this {
-    return this.bound('requireBefore', expression);
+  requireBefore(expression: Expression, message?: string): this {
+    return this.bound('requireBefore', expression, message);
   }
 
   /**
@@ -144,8 +147,8 @@ export class Criteria {
    * @example
    * criteria.requireAfter(new Comparison(new Path('amount'), '>=', new Previous('amount')));
    */
-  requireAfter(expression: Expression): this {
-    return this.contribute('requireAfter', expression);
+  requireAfter(expression: Expression, message?: string): this {
+    return this.contribute('requireAfter', expression, message);
   }
 
   /**
@@ -155,11 +158,15 @@ export class Criteria {
    * @example
    * criteria.restrictField('salary', where<Employee>({ managerId: criteria.user.id }));
    */
-  restrictField(fields: string | readonly string[], expression: Expression): this {
+  restrictField(
+    fields: string | readonly string[],
+    expression: Expression,
+    message?: string,
+  ): this {
     const names = [fields].flat();
     if (names.length === 0) throw new AccessRuleError('restrictField needs at least one field.');
     for (const name of names) assertName(name, 'The field of restrictField');
-    for (const name of names) this.contribute('restrictField', expression, name);
+    for (const name of names) this.contribute('restrictField', expression, message, name);
     return this;
   }
 
@@ -240,16 +247,27 @@ export class Criteria {
     this.author = author;
   }
 
-  private bound(method: 'restrict' | 'requireBefore', expression: Expression): this {
-    this.contribute(method, expression);
+  private bound(
+    method: 'restrict' | 'requireBefore',
+    expression: Expression,
+    message?: string,
+  ): this {
+    this.contribute(method, expression, message);
     this.boundary = this.boundary?.add('AND', expression) ?? new Chain(expression);
     this.whole = undefined;
     return this;
   }
 
-  private contribute(method: CriteriaMethod, expression: Expression, field?: string): this {
+  private contribute(
+    method: CriteriaMethod,
+    expression: Expression,
+    message?: string,
+    field?: string,
+  ): this {
     assertCondition(expression, method);
-    this.contributions.push({ method, expression, author: this.author, field });
+    const author =
+      typeof message === 'string' ? { name: this.author?.name ?? '', message } : this.author;
+    this.contributions.push({ method, expression, author, field });
     return this;
   }
 }

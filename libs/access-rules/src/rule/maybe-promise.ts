@@ -11,3 +11,8 @@ export function andThen<T, R>(
 ): MaybePromise<R> {
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
+
+/** Like `Promise.all`, but at once where no value is a promise. */
+export function allOf<T>(values: readonly MaybePromise<T>[]): MaybePromise<T[]> {
+  return values.some(isThenable) ? Promise.all(values) : (values as T[]);
+}

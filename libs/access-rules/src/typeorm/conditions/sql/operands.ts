@@ -14,6 +14,7 @@ import {
   type Field,
   MIRRORED,
 } from './comparisons.js';
+import { isEqual } from './selection.js';
 import { compareJsonWithValue, compareTyped, type Typed, typedField, typedValue } from './json.js';
 
 /** A side of a comparison whose paths have been looked up. A subquery's select is a `Field` too. */
@@ -45,6 +46,8 @@ export function compareSides(
     return compareValues(left.value, operator, right.value) ? TRUE : FALSE;
   }
   if (left.kind === 'Value') return compareValueFirst(left.value, operator, right.field, binder);
+  if (operator === '=' && isKeyPair(left.field, right.field))
+    return isEqual(left.field, right.field, binder.catalog);
   const fields = [left.field, right.field];
   return compareSql(left.field.sql, operator, right.field.sql, fields, binder.catalog);
 }
@@ -63,4 +66,9 @@ function compareWithNow(side: Side, operator: string, now: Now, binder: Binder):
 function typed(side: Exclude<Side, Now>, binder: Binder): Typed {
   if (side.kind === 'Json') return side.json;
   return side.kind === 'Field' ? typedField(side.field, binder) : typedValue(side.value, binder);
+}
+
+/** A plain column may hold an id in another type than the key that it stands for. */
+function isKeyPair(...fields: Field[]): boolean {
+  return fields.some(({ column }) => column.isPrimary);
 }
