@@ -1,15 +1,20 @@
 import type { DataSource, ObjectLiteral, QueryRunner } from 'typeorm';
 import { toDriverSql } from '../internals/builder.js';
-import { vouchFor } from '../internals/vouching.js';
+import { sendChecked } from '../internals/unfiltered.js';
 import type { Parameters } from './parameters.js';
 
 /** Runs a select of the library's own, which is made of the rules' conditions. */
-export function selectRows(
+export async function selectRows(
   dataSource: DataSource,
   sql: string,
   parameters: Parameters,
-  runner?: QueryRunner,
+  given: QueryRunner | undefined = dataSource.manager.queryRunner,
 ): Promise<ObjectLiteral[]> {
   const [text, values] = toDriverSql(dataSource, sql, parameters.copyTo({}));
-  return vouchFor(() => dataSource.query(text, values, runner));
+  const runner = given ?? dataSource.createQueryRunner();
+  try {
+    return (await sendChecked(runner, text, values)) as ObjectLiteral[];
+  } finally {
+    if (!given) await runner.release();
+  }
 }

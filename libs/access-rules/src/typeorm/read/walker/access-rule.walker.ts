@@ -36,6 +36,15 @@ export interface Additions {
   readonly edits?: readonly Edit[];
 }
 
+/** What hides the values of restricted fields. */
+export interface Masking {
+  readonly edits: readonly Edit[];
+  /** Tables that the edits swap for `(SELECT …masked columns… FROM <table as written>) alias`. */
+  readonly enclosed: ReadonlySet<EntityTable>;
+  /** Whether the statement may read this column (its databaseName) as NULL. */
+  hides(table: EntityTable, column: string): boolean;
+}
+
 export interface ProtectedSql {
   readonly sql: string;
   /** The values that the rules added. */
@@ -53,7 +62,7 @@ export class AccessRuleWalker {
   ) {}
 
   /** Throws `PendingRules` while a rule has yet to answer. */
-  walk(sql: string, options: WalkOptions): ProtectedSql {
+  walk(sql: string, options: WalkOptions, masking?: Masking): ProtectedSql {
     const plan = planOf(sql, this.catalog);
     if (plan.unplaced.length > 0) this.refuseUnplaced(plan);
 
@@ -62,26 +71,30 @@ export class AccessRuleWalker {
       this.conditionsFor(table, plan, outer, options),
     );
     const additions = options.additions?.(plan);
+    const edits = [...(additions?.edits ?? []), ...(masking?.edits ?? [])];
     const conditions: (string | undefined)[] = [];
     additions?.conditions.forEach((condition, site) => (conditions[site] = condition));
 
     // Names that never recur are added faster to an object without a prototype.
     const parameters: Record<string, unknown> = options.isHandedOut ? Object.create(null) : {};
     found.forEach((ofTable, index) => {
-      const { site } = plan.tables[index]!;
-      for (const condition of ofTable) {
-        condition.parameters.copyTo(parameters);
-        const isMarked = options.isHandedOut && condition.hasLookups;
-        const text = isMarked
-          ? `${CONDITION_START}${condition.sql}${CONDITION_END}`
-          : condition.sql;
-        conditions[site] = conditions[site] ? `${conditions[site]} AND ${text}` : text;
-      }
+      if (ofTable.length === 0) return;
+      const table = plan.tables[index]!;
+      const texts = ofTable.map(({ sql, parameters: values }) => {
+        values.copyTo(parameters);
+        return options.isHandedOut ? `${CONDITION_START}${sql}${CONDITION_END}` : sql;
+      });
+      const text = texts.join(' AND ');
+      const { site, reference } = table;
+      // Outside its brackets the condition would see masked values.
+      if (masking?.enclosed.has(table)) {
+        edits.push({ at: reference.end, rank: 0, write: () => ` WHERE ${text}` });
+      } else conditions[site] = conditions[site] ? `${conditions[site]} AND ${text}` : text;
     });
 
     recall(plan, this.protections[0]!, options.parameters, parameters);
     assertValuesStayInPlace(plan, options.parameters, this.catalog, !options.isHandedOut);
-    return { sql: render(plan, conditions, additions?.edits), parameters };
+    return { sql: render(plan, conditions, edits), parameters };
   }
 
   private conditionsFor(

@@ -57,9 +57,10 @@ export function render(
   const { sql } = plan;
   let result = '';
   let position = 0;
-  for (const edit of extra ? sorted([...plan.edits, ...extra]) : plan.edits) {
+  for (const edit of extra?.length ? sorted([...plan.edits, ...extra]) : plan.edits) {
     const condition = edit.site === undefined ? '' : conditions[edit.site];
-    if (condition === undefined) continue;
+    // One that lies behind is inside text that another has replaced.
+    if (condition === undefined || edit.at < position) continue;
     result += sql.slice(position, edit.at) + edit.write(condition);
     position = edit.until ?? edit.at;
   }
