@@ -57,6 +57,67 @@ describe.each(DATABASES)('owned writes on %s', (name) => {
     expect(await stored(id)).toEqual(allowed ? [owner, org] : undefined);
   });
 
+  test.each([
+    ['GLOBAL', 6, 'of another organization'],
+    ['LOCAL', 10, 'a fellow member who is in no organization'],
+    ['GLOBAL', 999, 'missing'],
+    ['SYSTEM', 999, 'missing'],
+  ])('at %s user %s, %s, cannot be made an owner', async (level, owner) => {
+    const user = { id: 5, organizationId: 1, level };
+    const writes = [
+      (m: any) => m.save(Contact, contact(50, owner, 1)),
+      (m: any) => m.insert(Note, { id: 50, ownerId: owner, organizationId: 1 }),
+      (m: any) => m.upsert(Contact, contact(50, owner, 1), ['id']),
+      (m: any) => m.upsert(Contact, contact(1051, owner, 1), ['id']),
+      (m: any) => m.save(Contact, contact(1051, owner, 1)),
+      (m: any) => m.update(Note, 1051, { ownerId: () => String(owner) }),
+      (m: any) => m.createQueryBuilder().relation(Contact, 'owner').of(1051).set(owner),
+    ];
+    for (const write of writes) {
+      const writing = app.context.run(user, () => write(app.acl.manager(db.dataSource.manager)));
+      await expect(writing).rejects.toThrow(AccessDeniedError);
+    }
+    for (const table of ['contact', 'note']) {
+      expect([await stored(50, table), await stored(1051, table)]).toEqual([undefined, [5, 1]]);
+    }
+  });
+
+  test("nor can another organization's unit, but an owner who is there already may stay", async () => {
+    const budget = { id: 50, unit: { id: 6 }, organization: { id: 1 } };
+    await expect(as({ Budget: 'GLOBAL' }, (m) => m.save(Budget, budget))).rejects.toThrow(
+      AccessDeniedError,
+    );
+    await as({ Contact: 'GLOBAL' }, (m) =>
+      m.save(Contact, { ...contact(1061, 6, 1), title: 'Kept' }),
+    );
+    expect(await stored(1061)).toEqual([6, 1]);
+  });
+
+  test('presetOwner fills in what the caller leaves out, and checks what they give', async () => {
+    const { acl, context } = await startOwnership(db.dataSource, { presetOwner: true });
+    const manager: any = acl.manager(db.dataSource.manager);
+    await context.run({ id: 2, organizationId: 1, level: 'LOCAL' }, async () => {
+      await manager.save(Contact, [{ id: 60 }, { id: 61, owner: { id: 3 } }]);
+      await manager.insert(Note, { id: 60 });
+      await manager.insert(Budget, { id: 60, unit: { id: 2 } });
+      await expect(manager.save(Contact, { id: 62, owner: { id: 4 } })).rejects.toThrow(
+        AccessDeniedError,
+      );
+    });
+    expect([
+      await stored(60),
+      await stored(61),
+      await stored(60, 'note'),
+      await stored(60, 'budget'),
+    ]).toEqual([
+      [2, 1],
+      [3, 1],
+      [2, 1],
+      [undefined, 1],
+    ]);
+    await db.dataSource.manager.delete(Note, 60);
+  });
+
   test('units and organizations own what is created for them', async () => {
     const budget = (id: number, unit: number) => (m: any) =>
       m.insert(Budget, { id, unit: { id: unit }, organization: { id: 1 } });

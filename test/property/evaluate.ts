@@ -45,6 +45,23 @@ export function visibility(tables: Tables, rules: Rules, user: number) {
         return among(node.values, node.not);
       case 'contains':
         return row.name.includes(node.text);
+      case 'text':
+        if (node.operator === 'STARTS_WITH') return row.name.startsWith(node.text);
+        if (node.operator === 'ENDS_WITH') return row.name.endsWith(node.text);
+        return row.name.toLowerCase() === node.text.toLowerCase();
+      case 'not':
+        return !holds(node.where, table, row, hasAlias);
+      case 'tree': {
+        const reached = new Set(
+          tables.person.filter((one) => holds(node.where, 'person', one, true)),
+        );
+        for (const { id } of reached) {
+          for (const one of tables.person.filter(({ mentor_id }) => mentor_id === id)) {
+            if (!node.through || holds(node.through, 'person', one, false)) reached.add(one);
+          }
+        }
+        return [...reached].some(({ id }) => id === left);
+      }
       case 'null':
         return (left === null) !== node.not;
       case 'AND':

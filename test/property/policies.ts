@@ -43,6 +43,19 @@ export function policies(rules: Rules, user: number): string {
         return `${not} (${left} = ANY('{${node.values}}'::int[]))`;
       case 'contains':
         return `position('${node.text}' IN ${row}.name) > 0`;
+      case 'text':
+        if (node.operator === 'EQ_IGNORE_CASE') return `upper(${row}.name) = upper('${node.text}')`;
+        return `${row}.name ~ '${node.operator === 'STARTS_WITH' ? `^${node.text}` : `${node.text}$`}'`;
+      case 'not':
+        return `NOT coalesce(${write(node.where, table, row, hasAlias)}, false)`;
+      case 'tree': {
+        const select = `SELECT ${other}.id FROM all_person ${other}`;
+        const through = node.through ? write(node.through, 'person', other, false) : 'true';
+        return (
+          `${left} IN (WITH RECURSIVE ${other}s AS (${select} WHERE ${write(node.where, 'person', other, true)} ` +
+          `UNION ${select} JOIN ${other}s ON ${other}s.id = ${other}.mentor_id WHERE ${through}) SELECT id FROM ${other}s)`
+        );
+      }
       case 'null':
         return `${left} IS ${not} NULL`;
       case 'AND':

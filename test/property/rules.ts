@@ -8,10 +8,12 @@ import {
   Criteria,
   Exists,
   type Expression,
+  Negation,
   NullComparison,
   Path,
   Related,
   Subquery,
+  WithinTree,
 } from 'nestjs-access-rules';
 import { MODEL, NUMBERS, TABLES } from './model.js';
 
@@ -24,6 +26,10 @@ export type Condition =
   | { kind: 'fields'; field: string; operator: Operator; other: string }
   | { kind: 'list'; field: string; values: number[]; not: boolean }
   | { kind: 'contains'; text: string }
+  | { kind: 'text'; operator: 'STARTS_WITH' | 'ENDS_WITH' | 'EQ_IGNORE_CASE'; text: string }
+  | { kind: 'not'; where: Condition }
+  /** At or below the people that meet `where`, along `mentor`. */
+  | { kind: 'tree'; field: string; where: Condition; through?: Condition }
   | { kind: 'null'; field: string; not: boolean }
   | { kind: 'AND' | 'OR'; parts: Condition[] }
   | { kind: 'association'; relation: string }
@@ -68,6 +74,10 @@ function condition(table: string, below: string[], depth: number): fc.Arbitrary<
     }),
     fc.oneof(
       kind('contains', { text: fc.constantFrom('a', 'b', 'ab', 'A', '%') }),
+      kind('text', {
+        operator: fc.constantFrom('STARTS_WITH', 'ENDS_WITH', 'EQ_IGNORE_CASE'),
+        text: fc.constantFrom('a', 'b', 'AB', 'A', '', '_', 'a '),
+      }),
       kind('null', { field, not }),
       kind('constant', { holds: fc.boolean() }),
     ),
@@ -89,6 +99,12 @@ function condition(table: string, below: string[], depth: number): fc.Arbitrary<
     kind('AND', { parts }),
     kind('OR', { parts }),
     kind('OR', { parts }),
+    kind('not', { where: inner(table) }),
+    kind('tree', {
+      field,
+      where: inner('person'),
+      through: fc.option(inner('person'), { nil: undefined }),
+    }),
     lookup('exists'),
     lookup('among'),
     ...links.map(([name, { to }]) =>
@@ -152,6 +168,24 @@ export function toExpression(
       return new Comparison(new Path(node.field), node.not ? 'NIN' : 'IN', node.values);
     case 'contains':
       return new Comparison(new Path('name'), 'CONTAINS', node.text);
+    case 'text':
+      return new Comparison(new Path('name'), node.operator, node.text);
+    case 'not':
+      return new Negation(toExpression(node.where, user, alias, depth));
+    case 'tree': {
+      const own = `t${depth}`;
+      const { entity } = MODEL.person;
+      const roots = new Criteria('ORM', entity, own).andExpression(
+        toExpression(node.where, user, own, depth + 1),
+      );
+      const through = node.through && toExpression(node.through, user, undefined, depth + 1);
+      return new WithinTree(
+        new Path(node.field),
+        new Subquery(entity, own, roots, 'id'),
+        'mentor',
+        through,
+      );
+    }
     case 'null':
       return new NullComparison(new Path(node.field), node.not);
     case 'AND':

@@ -8,6 +8,8 @@ import {
   CompositeExpression,
   Criteria,
   Exists,
+  Negation,
+  Now,
   NullComparison,
   Path,
   Related,
@@ -88,6 +90,25 @@ const leaf = fc.oneof(
   fc
     .tuple(one('labels', 'codes'), fc.subarray<any>(['x', 'X', 'y', '7', 7, 1, 'x,y']))
     .map(([field, members]) => new Comparison(new Path(field), 'CONTAINS', members)),
+  fc
+    .tuple(
+      one('name', 'source'),
+      one('STARTS_WITH', 'ENDS_WITH', 'EQ_IGNORE_CASE'),
+      one('sales', 'ca', 'L', 'll'),
+    )
+    .map(([field, operator, text]) => new Comparison(new Path(field), operator, text)),
+  comparison(VALUES).map((inner) => new Negation(inner)),
+  one<any[]>(
+    new Negation(new Association('account')),
+    new Comparison(new Path('seenAt'), '<', new Now()),
+    new Comparison(new Path('codes.missing'), '<>', 1),
+  ),
+  fc
+    .tuple(onAccount, onAccount)
+    .map(
+      ([inner, through]) =>
+        new WithinTree(new Path('account'), accounts(inner, 'id'), 'parent', through),
+    ),
   one<any[]>(
     new AccessDenied(),
     new AccessGranted(),

@@ -51,7 +51,13 @@ export function compareTyped(
   right: Typed,
   binder: Binder,
 ): string {
-  if (operator === '<>') return differs([left, right], compareTyped(left, '=', right, binder));
+  if (operator === '<>') {
+    // Two objects or arrays are not looked into, so they are neither equal nor different.
+    const scalars = TYPES.flatMap((type) => [left[type], right[type]]);
+    const isKnown =
+      left.array && right.array ? or(scalars.map((sql) => `${sql} IS NOT NULL`)) : TRUE;
+    return and([isKnown, differs([left, right], compareTyped(left, '=', right, binder))]);
+  }
   if (operator === 'CONTAINS' || isTextOperator(operator)) {
     return left.text && right.text
       ? matchSql(left.text, operator, right.text, binder.catalog.dialect)

@@ -45,6 +45,8 @@ export function compareSides(
     if (left.kind === 'Field') return compareWithValue(left.field, operator, right.value, binder);
     return compareValues(left.value, operator, right.value) ? TRUE : FALSE;
   }
+  if (left.kind === 'Value' && operator === 'EQ_IGNORE_CASE')
+    return compareSides(right, operator, left, binder);
   if (left.kind === 'Value') return compareValueFirst(left.value, operator, right.field, binder);
   if (operator === '=' && isKeyPair(left.field, right.field))
     return isEqual(left.field, right.field, binder.catalog);
