@@ -1,5 +1,6 @@
 import type { AnyOrama } from '@orama/orama';
 import { AccessRuleError } from '../errors/access-rule.error.js';
+import { overlap } from '../search/held-fields.js';
 import type { IndexedEntity, SearchField, SearchTarget } from '../search/search-target.js';
 
 /** An Orama index and the entity whose rows it holds. */
@@ -61,5 +62,23 @@ export function toSearchTarget<Entity>(
     const property = name === idField ? undefined : properties.get(name);
     if (type && property !== null && !RESERVED.includes(name)) fields[name] = { type, property };
   }
-  return { ...target, fields };
+  const indexed = [...types.keys()].flatMap((name) =>
+    properties.has(name) ? (properties.get(name) ?? []) : name,
+  );
+  const holds = (property: string): boolean =>
+    indexed.some((other) => overlap(other, property)) ||
+    (!properties.has(property) && isStored(index, property));
+  return { ...target, fields, holds };
+}
+
+/** A hit carries its whole document, also what the schema does not name. */
+function isStored(index: AnyOrama, property: string): boolean {
+  const keys = property.split('.');
+  const valueIn = (document: unknown): unknown =>
+    keys.reduce(
+      (value, key) => (value as Record<string, unknown> | null | undefined)?.[key],
+      document,
+    );
+  const documents = index.documentsStore.getAll(index.data.docs) as Record<string, unknown>;
+  return Object.values(documents).some((document) => valueIn(document) !== undefined);
 }

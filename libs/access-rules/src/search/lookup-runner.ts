@@ -8,7 +8,7 @@ import type { ColumnMetadata } from '../typeorm/internals/metadata.js';
 import type { Parameters } from '../typeorm/conditions/parameters.js';
 import { selectRows } from '../typeorm/conditions/select-rows.js';
 import type { Catalog } from '../typeorm/conditions/sql/catalog.js';
-import { and } from '../sql/condition.js';
+import { and, FALSE } from '../sql/condition.js';
 import type { Row } from '../typeorm/conditions/sql/lookups.js';
 import { holdingOf, type IndexedColumn } from './indexed-columns.js';
 import { type AnyTarget, DEFAULT_MAX_RESOLVED } from './search-target.js';
@@ -39,6 +39,15 @@ export class LookupRunner {
       filters.push(await this.run(part, [...around, ...siblings.map(({ sql }) => sql)]));
     }
     return joinFilters(step.kind, filters);
+  }
+
+  /** Whether any row meets the condition. */
+  async finds(condition: string): Promise<boolean> {
+    const { catalog, row } = this;
+    const sql = `SELECT 1 AS found FROM ${catalog.table(row.metadata)} ${row.qualifier} WHERE ${condition} LIMIT 1`;
+    return (
+      condition !== FALSE && (await selectRows(catalog.dataSource, sql, this.parameters)).length > 0
+    );
   }
 
   private async values(field: IndexedColumn, condition: string): Promise<Expression> {

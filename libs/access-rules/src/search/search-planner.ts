@@ -6,10 +6,11 @@ import type { CompositeExpression } from '../expression/composite-expression.js'
 import type { Expression } from '../expression/expression.js';
 import { familyOf } from '../typeorm/internals/metadata.js';
 import { ConditionCompiler } from '../typeorm/conditions/condition-compiler.js';
-import type { Decisions } from '../typeorm/conditions/decisions.js';
+import type { Decisions, Part } from '../typeorm/conditions/decisions.js';
 import { decideFamily, type MemberDecision } from '../typeorm/conditions/family.js';
 import { Parameters } from '../typeorm/conditions/parameters.js';
 import type { Catalog } from '../typeorm/conditions/sql/catalog.js';
+import type { Subject } from '../typeorm/conditions/subject.js';
 import { FALSE, TRUE } from '../sql/condition.js';
 import { Lookups, type Row } from '../typeorm/conditions/sql/lookups.js';
 import { directComparison } from './direct-comparison.js';
@@ -29,17 +30,15 @@ export class SearchPlanner {
     private readonly catalog: Catalog,
     metadata: EntityMetadata,
     private readonly fields: readonly IndexedColumn[],
-    private readonly decisions: Decisions,
+    readonly decisions: Decisions,
   ) {
     this.row = { metadata, qualifier: catalog.escape('searched_row') };
     this.lookups = new Lookups(catalog, this.parameters.bind, this.row.qualifier);
   }
 
   /** Throws `PendingRules` while a rule has yet to answer. */
-  plan(permission: string): Step {
-    const { metadata } = this.row;
-    const subject = { metadata, alias: metadata.name, permission, isRoot: true, isNarrowed: true };
-    const { base, special } = decideFamily(subject, this.decisions);
+  plan(permission: string, part?: Part): Step {
+    const { base, special } = decideFamily(this.subject(permission), this.decisions, part);
     const types = special.map(({ member }) => member.metadata);
     const branches = [
       joinSteps('AND', [...this.isOfOtherType(types), this.whole(base)]),
@@ -49,6 +48,11 @@ export class SearchPlanner {
     ];
     const step = joinSteps('OR', branches);
     return countLookups(step) > MAX_LOOKUPS ? { kind: 'lookup', sql: step.sql } : step;
+  }
+
+  subject(permission: string): Subject {
+    const { metadata } = this.row;
+    return { metadata, alias: metadata.name, permission, isRoot: true, isNarrowed: true };
   }
 
   /** Compiles the condition in one piece first, so that it meets a query's checks and limits. */

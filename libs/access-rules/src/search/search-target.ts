@@ -33,6 +33,11 @@ export interface IndexedEntity<Entity = unknown> {
 export interface SearchTarget<Entity = unknown> extends IndexedEntity<Entity> {
   /** The fields that a filter may use, `idField` among them. Leave tokenised ones out. */
   readonly fields: Readonly<Record<string, SearchField>>;
+  /**
+   * The further properties that documents hold, such as tokenised or merely stored ones: as a list,
+   * or as a test of a property's path. A search is refused if it could tell a hidden value of one.
+   */
+  readonly holds?: readonly string[] | ((property: string) => boolean);
 }
 
 export type AnyTarget = Omit<SearchTarget<never>, 'entityClass'>;
@@ -41,7 +46,7 @@ export function checkTarget(target: AnyTarget): void {
   if (typeof target?.fields !== 'object' || target.fields === null) {
     throw new AccessRuleError('A search target is an object with entityClass, idField and fields.');
   }
-  const { fields, idField, idOf, maxResolved = DEFAULT_MAX_RESOLVED } = target;
+  const { fields, idField, idOf, holds = [], maxResolved = DEFAULT_MAX_RESOLVED } = target;
   for (const [name, field] of Object.entries(fields)) {
     if (FIELD_TYPES.includes(field?.type)) continue;
     throw new AccessRuleError(
@@ -54,6 +59,14 @@ export function checkTarget(target: AnyTarget): void {
   }
   if (idOf !== undefined && typeof idOf !== 'function') {
     throw new AccessRuleError("A search target's idOf must be a function.");
+  }
+  if (
+    typeof holds !== 'function' &&
+    !(Array.isArray(holds) && holds.every((one) => typeof one === 'string'))
+  ) {
+    throw new AccessRuleError(
+      "A search target's holds must be a list of properties, or a function.",
+    );
   }
   if (!Number.isInteger(maxResolved) || maxResolved < 1 || maxResolved > MAX_LIST_LENGTH) {
     throw new AccessRuleError(`maxResolved must be a whole number from 1 to ${MAX_LIST_LENGTH}.`);

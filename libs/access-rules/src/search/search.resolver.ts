@@ -15,10 +15,12 @@ import { whenSettled } from '../typeorm/conditions/pending-rules.js';
 import { Protection } from '../typeorm/conditions/protection.js';
 import type { Subject } from '../typeorm/conditions/subject.js';
 import { Catalog } from '../typeorm/conditions/sql/catalog.js';
+import { assertNoneIsHidden, heldFields } from './held-fields.js';
 import { indexedColumns } from './indexed-columns.js';
 import { LookupRunner } from './lookup-runner.js';
 import { SearchPlanner } from './search-planner.js';
 import { checkTarget, type SearchTarget } from './search-target.js';
+import { joinSteps } from './step.js';
 
 class SearchDecisions extends Decisions {
   protected override criteriaFor({ metadata, permission, isRoot }: Subject, alias: string) {
@@ -63,11 +65,15 @@ export class SearchResolver {
     const metadata = catalog.metadataOf(entityClass);
     const fields = indexedColumns(target, metadata, catalog);
     const decisions = new SearchDecisions(this.executor, scope, protection.options);
-    const [{ row, parameters }, step] = await whenSettled(() => {
+    const [{ row, parameters }, rows, held] = await whenSettled(() => {
       const planner = new SearchPlanner(catalog, metadata, fields, decisions);
-      return [planner, planner.plan(permission)] as const;
+      return [planner, planner.plan(permission), heldFields(target, planner, permission)] as const;
     });
-    return new LookupRunner(target, catalog, row, parameters).run(step);
+    const runner = new LookupRunner(target, catalog, row, parameters);
+    if (held.length === 0) return runner.run(rows);
+    await assertNoneIsHidden(held, rows, runner, metadata);
+    // A document may be older than its row, or outlive it.
+    return runner.run(joinSteps('AND', [rows, ...held.map(({ step }) => step)]));
   }
 
   private dataSourceOf(entityClass: EntityClass): DataSource {

@@ -81,6 +81,10 @@ export class Cursor {
     return this.atGroupEnd() || SET_OPERATORS.has(key) || this.atUpsert() || this.atReturning();
   }
 
+  followsSetOperator(): boolean {
+    return SET_OPERATORS.has(this.key(-1)) || SET_OPERATORS.has(this.key(-2));
+  }
+
   atReturning(): boolean {
     return this.isInWrite && this.key() === 'RETURNING';
   }

@@ -1,5 +1,6 @@
 import { findCte } from './cte-reader.js';
 import { type Cursor, UnknownSyntax } from './cursor.js';
+import type { Clause, Outline } from './outline.js';
 import type { CteScope, Name, Site, TableReference } from './scan-result.js';
 
 /** What reading a FROM clause needs of the statement around it. */
@@ -9,6 +10,7 @@ export interface FromContext {
   readonly unplaced: Name[];
   readonly isStamped: boolean;
   readonly cteScope: CteScope | undefined;
+  readonly outline: Outline | undefined;
   /** Reads the bracket at the cursor and all that it holds. */
   group(): void;
   /** Reads an expression up to the first token at its own level for which `ends` holds. */
@@ -51,6 +53,8 @@ export class FromReader {
     for (let length; (length = cursor.joinLength());) {
       const words = Array.from({ length }, (_, offset) => cursor.key(offset));
       cursor.index += length;
+      const block = this.context.outline?.place?.block;
+      if (block && words.includes('NATURAL')) block.isNatural = true;
       const right = this.item('join');
       const on = this.joinCondition();
       const keepsLeft = words.includes('LEFT') || words.includes('FULL');
@@ -72,7 +76,7 @@ export class FromReader {
   private joinCondition(): Site | undefined {
     const { cursor } = this;
     if (cursor.take('USING')) {
-      this.brackets();
+      this.brackets('using');
       if (cursor.take('AS')) cursor.name();
       return undefined;
     }
@@ -96,12 +100,17 @@ export class FromReader {
 
     cursor.index++;
     const { start } = cursor.token;
+    const sources = this.context.outline?.sources;
+    const first = sources?.length;
     const waiting = this.list(role);
     const isAlone = waiting[0]?.start === start && waiting[0].end === cursor.lastEnd;
     cursor.expect(')');
     // An alias on the brackets hides the names inside them from the clauses outside, and SQLite
     // may forget the alias of a table that is alone in them.
-    if (!this.alias() && !(isAlone && cursor.syntax === 'sqlite')) return waiting;
+    const alias = this.alias();
+    if (!alias && !(isAlone && cursor.syntax === 'sqlite')) return waiting;
+    for (const source of sources?.slice(first) ?? []) source.isDisguised = true;
+    sources?.push({ label: alias, isDisguised: true });
     this.place(waiting, undefined);
     this.columnNames();
     return [];
@@ -119,14 +128,16 @@ export class FromReader {
       return this.derived();
     }
     if (cursor.syntax === 'postgres') cursor.take('*');
-    if (cursor.syntax === 'mysql' && cursor.take('PARTITION')) this.brackets();
+    if (cursor.syntax === 'mysql' && cursor.take('PARTITION')) this.brackets('names');
     const alias = this.alias();
     this.hints();
 
     const cte = parts.length === 1 && findCte(context.cteScope, parts[0]!, cursor.syntax);
     if (cte) cte.references.push({ name: parts[0]!, needsAlias: !alias });
     const table = cte ? [] : [this.record(parts, alias, start, this.isOutermost ? role : 'nested')];
+    if (cte) context.outline?.sources.push({ label: alias ?? parts[0], isDisguised: false });
     if (!this.columnNames()) return table;
+    if (context.outline) context.outline.sources.at(-1)!.isDisguised = true;
     this.place(table, undefined);
     return [];
   }
@@ -135,8 +146,10 @@ export class FromReader {
     const { cursor } = this;
     this.brackets();
     if (cursor.key() === 'WITH' && cursor.key(1) === 'ORDINALITY') cursor.index += 2;
-    if (cursor.key() === 'AS' && cursor.key(1) === '(') cursor.index++;
-    else this.alias();
+    const isUnnamed = cursor.key() === 'AS' && cursor.key(1) === '(';
+    if (isUnnamed) cursor.index++;
+    const label = isUnnamed ? undefined : this.alias();
+    this.context.outline?.sources.push({ label, isDisguised: false });
     this.columnNames();
     return [];
   }
@@ -179,20 +192,23 @@ export class FromReader {
         cursor.name();
         cursor.expect('BY');
       }
-      this.brackets();
+      this.brackets(cursor.syntax === 'mysql' ? 'names' : 'from');
       if (cursor.take('REPEATABLE')) this.brackets();
     }
   }
 
   private columnNames(): boolean {
     if (this.cursor.key() !== '(') return false;
-    this.brackets();
+    this.brackets('names');
     return true;
   }
 
-  private brackets(): void {
-    if (this.cursor.key() !== '(') throw new UnknownSyntax();
-    this.context.group();
+  private brackets(clause: Clause = 'from'): void {
+    const { cursor, context } = this;
+    if (cursor.key() !== '(') throw new UnknownSyntax();
+    context.outline?.enter(clause, cursor.index);
+    context.group();
+    context.outline?.enter('from', cursor.index);
   }
 
   private record(
@@ -212,6 +228,7 @@ export class FromReader {
       isStamped: this.context.isStamped,
     };
     this.context.tables.push(table);
+    this.context.outline?.sources.push({ label: alias ?? table.name, table, isDisguised: false });
     return table;
   }
 

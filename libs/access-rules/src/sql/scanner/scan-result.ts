@@ -67,6 +67,8 @@ export interface ScanResult {
   readonly unplaced: Name[];
   readonly insert: InsertSites;
   readonly hasReturning: boolean;
+  /** In a write: where the first clause starts that can read the target's stored row. */
+  readonly targetReadFrom: number | undefined;
   /** The end of the last token. */
   readonly end: number;
   readonly placeholders: Placeholders;

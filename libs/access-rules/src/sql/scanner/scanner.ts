@@ -2,6 +2,7 @@ import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { findCte, readCtes } from './cte-reader.js';
 import { Cursor, UnknownSyntax } from './cursor.js';
 import { type FromContext, FromReader } from './from-reader.js';
+import type { Clause, Outline } from './outline.js';
 import type {
   Cte,
   CteScope,
@@ -18,6 +19,14 @@ import { tokenize, type Tokens } from './tokenizer.js';
 const RUNS_SQL =
   /^(?:(?:query|table|schema|database|cursor)_to_xml\w*|ts_stat|ts_rewrite|dblink\w*|crosstab\d?|connectby)$/i;
 
+const CLAUSES: Partial<Record<string, Clause>> = {
+  GROUP: 'group',
+  HAVING: 'having',
+  ORDER: 'order',
+  FOR: 'lock',
+  LOCK: 'lock',
+};
+
 /**
  * Finds every table that a statement reads or changes, and the place for its condition.
  *
@@ -25,8 +34,13 @@ const RUNS_SQL =
  * words must be accounted for. If one is not, or the syntax is unknown, nothing is placed and
  * every name in the statement is reported as `unplaced`.
  */
-export function scan(sql: string, syntax: Syntax, lexed = tokenize(sql, syntax)): ScanResult {
-  return new Scanner(sql, syntax, lexed).run();
+export function scan(
+  sql: string,
+  syntax: Syntax,
+  lexed = tokenize(sql, syntax),
+  outline?: Outline,
+): ScanResult {
+  return new Scanner(sql, syntax, lexed, outline).run();
 }
 
 class Scanner implements FromContext {
@@ -40,11 +54,13 @@ class Scanner implements FromContext {
   private ctes: Cte[] = [];
   private readonly insert: InsertSites = {};
   private hasReturning = false;
+  private targetReadFrom: number | undefined;
 
   constructor(
     private readonly sql: string,
     syntax: Syntax,
     private readonly lexed: Tokens,
+    readonly outline: Outline | undefined,
   ) {
     this.cursor = new Cursor(sql, syntax, lexed.tokens);
   }
@@ -58,10 +74,21 @@ class Scanner implements FromContext {
       if (!(error instanceof UnknownSyntax)) throw error;
       this.giveUp();
     }
-    const { statement, tables, ctes, unplaced, insert, hasReturning } = this;
+    const { statement, tables, ctes, unplaced, insert, hasReturning, targetReadFrom } = this;
     const end = cursor.tokens.findLast(({ type, key }) => type !== 'end' && key !== ';')?.end ?? 0;
     const { placeholders } = this.lexed;
-    return { statement, tables, ctes, unplaced, insert, hasReturning, end, placeholders, negated };
+    return {
+      statement,
+      tables,
+      ctes,
+      unplaced,
+      insert,
+      hasReturning,
+      targetReadFrom,
+      end,
+      placeholders,
+      negated,
+    };
   }
 
   group(): void {
@@ -117,6 +144,7 @@ class Scanner implements FromContext {
     else this.sequence(true, () => cursor.atGroupEnd());
 
     this.hasReturning = cursor.take('RETURNING');
+    if (this.hasReturning) this.beginReading('list');
     this.skip(() => cursor.atGroupEnd());
     cursor.take(';');
     if (cursor.token.type !== 'end') throw new UnknownSyntax();
@@ -124,8 +152,9 @@ class Scanner implements FromContext {
 
   private readUpdate(): void {
     this.statement = 'update';
-    const target = new FromReader(this, false).target(false);
+    const target = this.readTarget(false);
     this.cursor.expect('SET');
+    this.beginReading('set');
     this.skip(() => this.cursor.atClause());
     target.site = this.readWriteCondition();
   }
@@ -133,8 +162,23 @@ class Scanner implements FromContext {
   private readDelete(): void {
     this.statement = 'delete';
     this.cursor.expect('FROM');
-    const target = new FromReader(this, false).target(false);
+    const target = this.readTarget(false);
+    this.beginReading('where');
     target.site = this.readWriteCondition();
+  }
+
+  private readTarget(hasAlias: boolean): TableReference {
+    const { cursor, outline } = this;
+    // ON DUPLICATE KEY UPDATE also sees the tables of the insert's select.
+    if (hasAlias && cursor.syntax === 'mysql') outline?.open('tail', 'other', cursor.index);
+    outline?.open('write', 'names', cursor.index);
+    return new FromReader(this, false).target(hasAlias);
+  }
+
+  /** At a clause of a write that can read the target's stored row. */
+  private beginReading(clause: Clause): void {
+    this.targetReadFrom ??= this.cursor.tokens[this.cursor.index - 1]!.start;
+    this.outline?.enter(clause, this.cursor.index);
   }
 
   private readWriteCondition(): Site {
@@ -151,12 +195,17 @@ class Scanner implements FromContext {
     this.statement = 'insert';
     cursor.take('IGNORE');
     cursor.expect('INTO');
-    new FromReader(this, false).target(true);
+    this.readTarget(true);
+    // The rows to insert do not see the target.
+    const place = this.outline?.place;
+    if (this.outline) this.outline.place = undefined;
     this.sequence(false, () => atEnd() || cursor.atUpsert());
+    if (this.outline) this.outline.place = place;
     if (!cursor.atUpsert()) return;
 
     this.skip(() => atEnd() || cursor.key() === 'UPDATE');
     if (!cursor.take('UPDATE')) return;
+    this.beginReading('set');
     if (cursor.syntax === 'mysql') this.insert.duplicateKeyUpdate = cursor.token.start;
     this.skip(() => atEnd() || cursor.key() === 'WHERE');
     if (cursor.syntax !== 'mysql') this.insert.conflictUpdate = this.readWhere();
@@ -164,15 +213,23 @@ class Scanner implements FromContext {
 
   /** Reads selects joined by set operators, or the arguments of a function. */
   private sequence(isOutermost: boolean, ends: () => boolean): void {
-    const { cursor } = this;
+    const { cursor, outline } = this;
     const outer = this.cteScope;
+    const place = outline?.place;
+    const blocks = outline?.blocks.length;
+    const mayHaveTail = !place || cursor.key() === '(' || cursor.key() === 'WITH';
     let hasQuery = false;
     while (!ends()) {
       const key = cursor.key();
+      if (outline && key === 'ORDER' && mayHaveTail && outline.blocks.length > blocks!) {
+        outline.open('tail', 'order', cursor.index);
+      }
       if (key === 'WITH' && this.cteScope === outer && this.readWith()) continue;
       if (key === 'WITH' && cursor.key(-1) === '(') throw new UnknownSyntax();
       if (key === 'SELECT') {
+        outline?.open('select', 'list', cursor.index + 1, cursor.followsSetOperator());
         this.readSelect(isOutermost && !hasQuery);
+        if (outline) outline.place = place;
         hasQuery = true;
       } else if (this.atWrite()) {
         throw new UnknownSyntax();
@@ -182,6 +239,7 @@ class Scanner implements FromContext {
         this.step();
       }
     }
+    if (outline) outline.place = place;
   }
 
   private atWrite(): boolean {
@@ -194,8 +252,12 @@ class Scanner implements FromContext {
   private readWith(): boolean {
     if (this.cursor.key() !== 'WITH') return false;
     const scope = readCtes(this.cursor, this.cteScope, (inner) => {
+      const { cursor, outline } = this;
+      const place = outline?.place;
+      outline?.open(cursor.syntax === 'sqlite' ? 'movable' : 'select', 'other', cursor.index);
       this.cteScope = inner;
       this.group();
+      if (outline) outline.place = place;
     });
     if (!scope) return false;
     this.cteScope = scope;
@@ -210,15 +272,22 @@ class Scanner implements FromContext {
     this.skip(() => (cursor.key() === 'FROM' && !cursor.atDistinctFrom()) || atEnd());
     if (!cursor.take('FROM')) return;
 
+    this.outline?.enter('from', cursor.index);
     const waiting = new FromReader(this, isOutermost).list();
     if (!cursor.atClause()) throw new UnknownSyntax();
     const site = this.readWhere();
     for (const table of waiting) table.site = site;
-    this.skip(atEnd);
+    while (!atEnd()) {
+      if (this.outline && cursor.atClause()) {
+        this.outline.enter(CLAUSES[cursor.key()] ?? 'other', cursor.index);
+      }
+      this.step();
+    }
   }
 
   private readWhere(): Site {
     const { cursor } = this;
+    this.outline?.enter('where', cursor.index);
     if (!cursor.take('WHERE')) return { kind: 'no-clause', end: cursor.lastEnd };
     return this.expression(() => cursor.atClause());
   }
@@ -230,6 +299,7 @@ class Scanner implements FromContext {
   /** Takes one token or bracket of an expression. */
   private step(): void {
     const { cursor } = this;
+    this.outline?.take(cursor.index, Math.max(cursor.index, cursor.token.close) + 1);
     switch (cursor.key()) {
       case '(':
       case '[':

@@ -24,3 +24,14 @@ export function fragmentAt(sql: string, position: number): string {
   const end = position + 60;
   return `${start > 0 ? '…' : ''}${sql.slice(start, end)}${end < sql.length ? '…' : ''}`;
 }
+
+/** The same for any two names that some database may take for one. */
+export function looseName(name: string): string {
+  // eslint-disable-next-line no-control-regex
+  if (/^[\x00-\x7f]*$/.test(name)) return name.slice(0, 63).toUpperCase();
+  return truncateName(name)
+    .normalize('NFD')
+    .replace(/\p{M}/gu, '')
+    .replaceAll('ß', 's')
+    .toUpperCase();
+}

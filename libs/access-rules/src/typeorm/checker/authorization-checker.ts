@@ -21,8 +21,11 @@ import { Protection } from '../conditions/protection.js';
 import { Catalog } from '../conditions/sql/catalog.js';
 import { FALSE } from '../../sql/condition.js';
 import { judgeObjects, type Place } from './judge-objects.js';
+import { aboutPermission, aboutRestrictedFields, subjectOf } from './questions.js';
 
 export interface CheckOptions {
+  /** Ask about one field: the row must be granted, and the field's restrictions must hold in it. */
+  readonly field?: string;
   /** For plain objects, whose class does not tell their entity. */
   readonly entityClass?: EntityReference;
   /** Where to look: in a transaction, or in one of several data sources that have the entity. */
@@ -49,6 +52,7 @@ export class AuthorizationChecker {
    * @example
    * await checker.isGranted('EDIT', contact);
    * await checker.isGranted('CREATE', Contact);
+   * await checker.isGranted('VIEW', employee, { field: 'salary' });
    */
   async isGranted(
     permission: string,
@@ -65,8 +69,9 @@ export class AuthorizationChecker {
       toEntityClass(objectOrClass as EntityReference, 'isGranted'),
       check,
     );
-    const subject = { metadata, alias: metadata.name, permission, isRoot: true, isNarrowed: true };
-    return whenSettled(() => protection.condition(catalog, subject, 'any').sql !== FALSE);
+    const subject = { ...subjectOf(metadata, permission), isNarrowed: true };
+    const { part } = aboutPermission(permission, metadata, check.field);
+    return whenSettled(() => protection.compile(catalog, subject, 'any', { part }).sql !== FALSE);
   }
 
   /**
@@ -86,14 +91,33 @@ export class AuthorizationChecker {
       throw new AccessRuleError('grants() takes a list of permissions and a list of objects.');
     }
     for (const permission of permissions) assertName(permission, 'A permission');
+    return judgeObjects(this.protectionFor(check), this.placed(objects, check), (metadata) =>
+      permissions.map((permission) => aboutPermission(permission, metadata, check.field)),
+    );
+  }
+
+  /**
+   * For each object, the restricted fields that are not the user's in its stored row, as the rules
+   * name them. Where the row itself is denied, that is all of them. A page takes one query.
+   *
+   * @example
+   * const [hidden] = await checker.deniedFields('VIEW', [employee]);
+   * const showsSalary = !hidden?.includes('salary');
+   */
+  async deniedFields(
+    permission: string,
+    objects: readonly object[],
+    check: Omit<CheckOptions, 'field'> = {},
+  ): Promise<string[][]> {
+    assertName(permission, 'A permission');
+    if (!Array.isArray(objects)) {
+      throw new AccessRuleError('deniedFields() takes a permission and a list of objects.');
+    }
     const protection = this.protectionFor(check);
-    const places = new Map<EntityClass, Place>();
-    const placed = objects.map((object) => {
-      const entityClass = classOf(object, check);
-      if (!places.has(entityClass)) places.set(entityClass, this.placeOf(entityClass, check));
-      return { object: object as ObjectLiteral, place: places.get(entityClass)! };
-    });
-    return judgeObjects(protection, permissions, placed);
+    const answers = await judgeObjects(protection, this.placed(objects, check), (metadata) =>
+      aboutRestrictedFields(permission, metadata, protection.decisions),
+    );
+    return answers.map((answer) => Object.keys(answer).filter((field) => !answer[field]));
   }
 
   /**
@@ -116,7 +140,20 @@ export class AuthorizationChecker {
       metadata,
       object,
       runner,
+      check.field,
     );
+  }
+
+  private placed(
+    objects: readonly object[],
+    check: CheckOptions,
+  ): { object: ObjectLiteral; place: Place }[] {
+    const places = new Map<EntityClass, Place>();
+    return objects.map((object) => {
+      const entityClass = classOf(object, check);
+      if (!places.has(entityClass)) places.set(entityClass, this.placeOf(entityClass, check));
+      return { object, place: places.get(entityClass)! };
+    });
   }
 
   private protectionFor({ options }: CheckOptions, permission?: string): Protection {

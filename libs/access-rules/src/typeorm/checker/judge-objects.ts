@@ -8,6 +8,7 @@ import { storedKeyOf } from '../conditions/stored-key.js';
 import type { Catalog } from '../conditions/sql/catalog.js';
 import { and, or } from '../../sql/condition.js';
 import { chunks, identityOf } from '../internals/lists.js';
+import { type Question, subjectOf } from './questions.js';
 
 const ROWS_PER_QUERY = 1_000;
 
@@ -24,47 +25,63 @@ interface Asked {
   readonly answers: Record<string, boolean>[];
 }
 
-/** An object whose row is not stored is granted nothing. */
-export async function judgeObjects<P extends string>(
+interface Table extends Place {
+  readonly questions: readonly Question[];
+  readonly rows: Map<string, Asked>;
+}
+
+/**
+ * For each object, the answers to the questions about its table, by their names. Of an object whose
+ * row is not stored nothing holds. `questionsFor` may throw `PendingRules`.
+ */
+export async function judgeObjects(
   protection: Protection,
-  permissions: readonly P[],
   objects: readonly { readonly object: ObjectLiteral; readonly place: Place }[],
-): Promise<Record<P, boolean>[]> {
-  const tables = new Map<EntityMetadata, { place: Place; rows: Map<string, Asked> }>();
-  const answers = objects.map(({ object, place }) => {
-    const answer = Object.fromEntries(permissions.map((permission) => [permission, false]));
+  questionsFor: (root: EntityMetadata) => readonly Question[],
+): Promise<Record<string, boolean>[]> {
+  const tables = new Map<EntityMetadata, Table>();
+  const answers: Record<string, boolean>[] = [];
+  for (const { object, place } of objects) {
     const key = storedKeyOf(object, place.metadata, place.catalog);
-    if (!key) return answer;
     const metadata = rootOf(place.metadata);
-    if (!tables.has(metadata))
-      tables.set(metadata, { place: { ...place, metadata }, rows: new Map() });
-    const { rows } = tables.get(metadata)!;
+    if (!tables.has(metadata)) {
+      const questions = await whenSettled(() => questionsFor(metadata));
+      tables.set(metadata, { ...place, metadata, questions, rows: new Map() });
+    }
+    const { rows, questions } = tables.get(metadata)!;
+    const answer = Object.fromEntries(questions.map(({ name }) => [name, false]));
+    answers.push(answer);
+    if (!key || questions.length === 0) continue;
     const id = identityOf(key);
     if (!rows.has(id)) rows.set(id, { key, answers: [] });
     rows.get(id)!.answers.push(answer);
-    return answer;
-  });
+  }
 
-  for (const { place, rows } of permissions.length > 0 ? tables.values() : []) {
-    for (const batch of chunks([...rows.values()], ROWS_PER_QUERY)) {
-      await judgeRows(protection, permissions, place, batch);
+  for (const table of tables.values()) {
+    for (const batch of chunks([...table.rows.values()], ROWS_PER_QUERY)) {
+      await judgeRows(protection, table, batch);
     }
   }
-  return answers as Record<P, boolean>[];
+  return answers;
 }
 
 async function judgeRows(
   protection: Protection,
-  permissions: readonly string[],
-  { catalog, metadata, runner }: Place,
+  { catalog, metadata, runner, questions }: Table,
   rows: readonly Asked[],
 ): Promise<void> {
   const qualifier = catalog.escape('judged');
   const parameters = new Parameters();
   const conditions = await whenSettled(() =>
-    mapSettled(permissions, (permission) => {
-      const subject = { metadata, alias: metadata.name, permission, isRoot: true };
-      return protection.compile(catalog, subject, qualifier, { rows: rows.length }, parameters);
+    mapSettled(questions, ({ permission, part }) => {
+      const options = { rows: rows.length, part };
+      return protection.compile(
+        catalog,
+        subjectOf(metadata, permission),
+        qualifier,
+        options,
+        parameters,
+      );
     }),
   );
 
@@ -94,9 +111,7 @@ async function judgeRows(
   const records = await selectRows(catalog.dataSource, sql, parameters, runner);
   for (const record of records) {
     for (const answer of rows[Number(record.asked)]!.answers) {
-      permissions.forEach(
-        (permission, index) => (answer[permission] = Number(record[`p${index}`]) === 1),
-      );
+      questions.forEach(({ name }, index) => (answer[name] = Number(record[`p${index}`]) === 1));
     }
   }
 }

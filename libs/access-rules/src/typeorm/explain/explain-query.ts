@@ -1,3 +1,4 @@
+import type { Criteria } from '../../rule/criteria.js';
 import type { RuleRegistry } from '../../rule/rule.registry.js';
 import { findGuard, setGuard } from '../read/guard.js';
 import { assertBuilder } from '../builders/protect.js';
@@ -10,6 +11,8 @@ import {
 import { whenSettled } from '../conditions/pending-rules.js';
 import { Protection } from '../conditions/protection.js';
 import { Catalog } from '../conditions/sql/catalog.js';
+import { isSameQuestion, type Subject } from '../conditions/subject.js';
+import { allOf } from '../read/fields/restrictions.js';
 import type { AliasExplanation, QueryExplanation } from './explanation.js';
 import { allRules, RecordedDecisions } from './recorded-decisions.js';
 import { queryReport } from './report.js';
@@ -35,7 +38,7 @@ export async function explainQuery(
     return clone.getQueryAndParameters();
   });
   const aliases = runs.flatMap(({ decisions, protection }) => [
-    ...checkedAliases(decisions, registry),
+    ...checkedAliases(decisions, forFieldsOnly(clone.expressionMap, protection), registry),
     ...uncheckedAliases(clone.expressionMap, protection),
   ]);
   const explanation = { isProtected: !!guard, aliases, sql, parameters };
@@ -52,9 +55,17 @@ function askAboutInserted(builder: AnyBuilder, protection: Protection): void {
   }
 }
 
-function checkedAliases({ asked }: RecordedDecisions, registry: RuleRegistry): AliasExplanation[] {
-  return [...asked].map(
-    ([{ alias, metadata, permission, isRoot, via, associatedWith }, criteria]) => ({
+function checkedAliases(
+  { asked }: RecordedDecisions,
+  isForFieldsOnly: (subject: Subject) => boolean,
+  registry: RuleRegistry,
+): AliasExplanation[] {
+  return inReadingOrder([...asked.keys()]).flatMap((subject) => {
+    const { alias, metadata, permission, isRoot, via, associatedWith } = subject;
+    const criteria = asked.get(subject)!;
+    const hasFields = criteria.fieldRestrictions.length > 0;
+    if (!hasFields && isForFieldsOnly(subject)) return [];
+    return {
       alias,
       entity: metadata.name,
       permission,
@@ -63,8 +74,41 @@ function checkedAliases({ asked }: RecordedDecisions, registry: RuleRegistry): A
       associatedWith: associatedWith?.alias,
       rules: allRules(criteria, registry),
       condition: criteria.expression && describeExpression(criteria.expression),
-    }),
-  );
+      ...(hasFields && { fields: fieldConditions(criteria) }),
+    };
+  });
+}
+
+/** The statement's own tables in their order, each followed by those that its Associations reach. */
+function inReadingOrder(subjects: readonly Subject[]): Subject[] {
+  const originOf = (subject: Subject): Subject =>
+    subject.associatedWith ? originOf(subject.associatedWith) : subject;
+  const rankOf = (subject: Subject): number => {
+    const origin = originOf(subject);
+    return subjects.findIndex(
+      (other) => other.alias === origin.alias && isSameQuestion(other, origin),
+    );
+  };
+  return subjects.toSorted((a, b) => rankOf(a) - rankOf(b));
+}
+
+/** The VIEW rules are asked about the fields of a table whose rows need another permission. */
+function forFieldsOnly(
+  map: ExpressionMap,
+  { permission }: Protection,
+): (subject: Subject) => boolean {
+  const isSelect = map.queryType === 'select';
+  if ((permission ?? DEFAULT_PERMISSIONS[map.queryType]) === 'VIEW') return () => false;
+  return (subject) =>
+    subject.permission === 'VIEW' && !subject.associatedWith && (isSelect || subject.isRoot);
+}
+
+function fieldConditions({ fieldRestrictions: all }: Criteria): Record<string, string> {
+  const conditionOf = (name: string): string =>
+    describeExpression(
+      allOf(all.filter(({ field }) => field === name).map(({ expression }) => expression))!,
+    );
+  return Object.fromEntries(all.map(({ field }) => [field, conditionOf(field)]));
 }
 
 function uncheckedAliases(map: ExpressionMap, protection: Protection): AliasExplanation[] {

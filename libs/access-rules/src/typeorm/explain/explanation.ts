@@ -39,6 +39,8 @@ export interface AliasExplanation {
   readonly rules: readonly RuleExplanation[];
   /** The whole condition as text. Absent where the rules set none. */
   readonly condition?: string;
+  /** Each restricted field's whole condition as text. Absent where the rules restrict none. */
+  readonly fields?: Readonly<Record<string, string>>;
 }
 
 export interface QueryExplanation {
@@ -59,7 +61,9 @@ export interface ObjectExplanation {
   /** The class of the stored row. */
   readonly entity: string;
   readonly permission: string;
-  /** The rules whose conditions deny the row. Empty if it is granted. */
+  /** The field that was asked about, if one was. */
+  readonly field?: string;
+  /** The rules whose conditions deny the row, or that field. Empty if it is granted. */
   readonly failedRules: readonly string[];
   /** Every rule of the app, in running order. Empty as system, and if there is no row. */
   readonly rules: readonly RuleExplanation[];

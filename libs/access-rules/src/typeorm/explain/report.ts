@@ -21,9 +21,10 @@ export function queryReport(explanation: Omit<QueryExplanation, 'text'>): string
 }
 
 export function objectReport(explanation: Omit<ObjectExplanation, 'text'>): string {
-  const { isGranted, isStored, entity, permission, failedRules, rules } = explanation;
+  const { isGranted, isStored, entity, permission, field, failedRules, rules } = explanation;
+  const what = `${field === undefined ? '' : `${field} in `}this ${entity}`;
   const denial = isStored ? `denied by ${failedRules.join(', ')}` : 'denied, as it is not stored';
-  const verdict = `${permission} of this ${entity} is ${isGranted ? 'granted' : denial}`;
+  const verdict = `${permission} of ${what} is ${isGranted ? 'granted' : denial}`;
   return [verdict, ...ruleLines(rules)].join('\n');
 }
 
@@ -36,7 +37,10 @@ function aliasLines(explanation: AliasExplanation): string[] {
   const heading = `${alias} (${notes.join(', ')})`;
   if (uncheckedBy) return [heading, `  not checked: ${uncheckedBy} is false`];
   const condition = `  condition: ${explanation.condition ?? 'none, so every row'}`;
-  return [heading, ...ruleLines(explanation.rules), condition];
+  const fields = Object.entries(explanation.fields ?? {}).map(
+    ([name, text]) => `  field ${name}: ${text}`,
+  );
+  return [heading, ...ruleLines(explanation.rules), condition, ...fields];
 }
 
 function ruleLines(rules: readonly RuleExplanation[]): string[] {

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { assertName } from '../../../expression/expression.js';
 import type { Contribution } from '../../../rule/contribution.js';
 import { type ColumnMetadata, familyOf, rootOf } from '../../internals/metadata.js';
 
@@ -22,6 +23,19 @@ export function columnsOfField(
   // A rule for a parent class may name a field that only some of its children have.
   const found = familyOf(own ? metadata : rootOf(metadata)).map(find);
   return found.some(Boolean) ? [...new Set(found.flatMap((columns) => columns ?? []))] : undefined;
+}
+
+/** The columns behind the field that a caller asks about. */
+export function columnsAskedFor(
+  metadata: EntityMetadata,
+  field: string,
+): readonly ColumnMetadata[] {
+  assertName(field, 'The option field');
+  const columns = columnsOfField(metadata, field);
+  if (columns) return columns;
+  throw new AccessRuleError(
+    `${metadata.name} has no field "${field}". Use a property's name, not a column's.`,
+  );
 }
 
 /** The columns that a `restrictField` names. Throws for a field that cannot be restricted. */

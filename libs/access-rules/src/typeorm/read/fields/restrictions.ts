@@ -63,7 +63,8 @@ export function restrictedColumns(
 
 /** Picks the condition under which all of these columns are the user's. */
 export function partFor(columns: readonly ColumnMetadata[]): Part {
-  return (decision, { metadata }) => allOf(restrictionsOn(columns, decision, metadata));
+  return (decision, { metadata }) =>
+    allOf(restrictionsOn(columns, decision, metadata).map(({ expression }) => expression));
 }
 
 /** The `restrictField` calls of one decision that cover any of these columns. */
@@ -79,8 +80,8 @@ export function restrictionsOn(
   );
 }
 
-function allOf(contributions: readonly Contribution[]): Expression | undefined {
-  const parts = [...new Set(contributions.map(({ expression }) => expression))];
+export function allOf(conditions: readonly (Expression | undefined)[]): Expression | undefined {
+  const parts = [...new Set(conditions)].filter((condition) => condition !== undefined);
   return parts.length > 1 ? new CompositeExpression('AND', parts) : parts[0];
 }
 
