@@ -1,0 +1,102 @@
+import type { Row } from '../support/tables.js';
+import { persistIntent } from './persist-intent.js';
+import { linkOf } from './model.js';
+import { copyOf, isReturning, type Setting } from './perform.js';
+import type { Verdict } from './verdict.js';
+import type { Insert, Relate, Statement, Write } from './writes.js';
+
+/**
+ * Plain writes that do what the user means by this one: they pass over the rows, links and values
+ * that do not exist for the user. What can be judged beforehand goes into the verdict.
+ */
+export function intentOf(setting: Setting, write: Write, verdict: Verdict): Write[] {
+  if ('where' in write) return statementIntent(setting, write, verdict);
+  if (write.kind === 'relation') return relationIntent(write, verdict);
+  if (write.kind === 'insert' || write.kind === 'orIgnore' || write.kind === 'upsert')
+    return insertIntent(write, verdict);
+  return [persistIntent(write as any, verdict)];
+}
+
+function statementIntent(setting: Setting, write: Write & Statement, verdict: Verdict): Write[] {
+  const { before } = verdict;
+  const { world } = before;
+  const { entity, kind, where, formula } = write;
+  const amountOf = (row: Row) => before.read(entity, row, 'amount');
+  const matches = (row: Row) => {
+    if (where[0] === 'keys') return where[1].some((id) => world.find(entity, id) === row);
+    if (where[0] === 'level') return row.level === where[1];
+    if (where[0] === 'no amount') return amountOf(row) === null;
+    if (where[0] === 'amount above') return amountOf(row) > where[1];
+    return world.rows[where[1]].some(
+      (other) =>
+        verdict.may('VIEW', where[1], other) &&
+        before.read(where[1], other, 'amount') === row.level,
+    );
+  };
+  const rows = world.rows[entity]
+    .filter((row) => matches(row) && (!write.isGem || row.kind === 'Gem'))
+    .filter((row) => verdict.may(kind === 'update' ? 'EDIT' : 'DELETE', entity, row))
+    .filter((row) => !isReturning(setting, write) || verdict.may('VIEW', entity, row));
+  const at = (some: Row[]): Write & Statement => ({
+    ...write,
+    where: ['keys', some.map((row) => world.idOf(entity, row))],
+  });
+  if (kind !== 'update') return [at(rows)];
+
+  return rows.map((row) => {
+    const [values, amount] = [{ ...write.values }, amountOf(row)];
+    const step = formula === 'amount + 1' ? 1 : -1;
+    verdict.assign(
+      row,
+      verdict.fieldsIn(formula?.startsWith('amount') ? { ...values, amount } : values),
+    );
+    // As SQL, since a subscriber would react to the number.
+    if (formula === 'level from amount') values.level = () => `${amount ?? 2}`;
+    else if (formula) values.amount = () => `${amount === null ? null : amount + step}`;
+    return { ...at([row]), values, formula: undefined };
+  });
+}
+
+function insertIntent(write: Write & Insert, verdict: Verdict): Write[] {
+  const { before } = verdict;
+  const { entity, kind } = write;
+  const objects = copyOf(write.objects).map((object) => {
+    const stored = before.world.rows[entity].find(({ code }) => code === object.code);
+    if (!stored) return { ...before.presets(entity), ...object };
+    if (kind === 'upsert') {
+      verdict.need('VIEW', entity, stored);
+      verdict.assign(stored, verdict.fieldsIn(object));
+    }
+    return object;
+  });
+  return kind === 'upsert'
+    ? objects.map((object) => ({ ...write, objects: [object] }))
+    : [{ ...write, objects }];
+}
+
+function relationIntent(write: Write & Relate, verdict: Verdict): Write[] {
+  const { before } = verdict;
+  const { world } = before;
+  const { entity, method } = write;
+  const link = linkOf(world.model, entity, write.link);
+  const row = world.find(entity, write.of)!;
+  const others = write.ids.map((id) => world.find(link.to, id)!);
+
+  if (link.kind === 'one') {
+    verdict.need('VIEW', entity, row);
+    verdict.assign(row, [link.name]);
+    return [write];
+  }
+  if (method === 'remove' || others.length === 0) {
+    const named = method === 'set' ? world.follow(entity, row, link) : others;
+    const shown = named.filter((other) => before.showsLink('VIEW', entity, row, link, other));
+    if (!verdict.may('VIEW', entity, row)) {
+      verdict.doubts.push('it takes members from a hidden row');
+      if (link.kind === 'both') return [];
+    }
+    if (method === 'set') return shown.length > 0 ? [write] : [];
+    return [{ ...write, ids: shown.map((other) => world.idOf(link.to, other)) }];
+  }
+  for (const other of others) verdict.need('VIEW', link.to, other);
+  return [write];
+}

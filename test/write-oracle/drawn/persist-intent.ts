@@ -1,0 +1,154 @@
+import type { Row } from '../support/tables.js';
+import { type EntityName, foreignKeyOf, type Link } from './model.js';
+import { copyOf } from './perform.js';
+import type { Verdict } from './verdict.js';
+import type { World } from './world.js';
+import type { Persist, Write } from './writes.js';
+
+const CASCADES = {
+  save: ['insert', 'update'],
+  remove: ['remove'],
+  softRemove: ['soft-remove'],
+  recover: ['recover'],
+};
+
+interface Visit {
+  readonly entity: EntityName;
+  readonly object: Row;
+  /** None for a new row. */
+  readonly row?: Row;
+  readonly via?: Link;
+}
+
+/** The objects of a call and those that any cascade leads to, parents first. */
+export function visitsOf(
+  world: World,
+  entity: EntityName,
+  objects: Row[],
+  via?: Link,
+  parent?: Row,
+): Visit[] {
+  return objects.flatMap((object) => {
+    const row = world.find(
+      entity,
+      via?.inverse === 'team' ? { teamId: parent!.id, ...object } : object,
+    );
+    const below = world.model.shapes[entity].links
+      .filter(({ cascade }) => cascade.length > 0)
+      .flatMap((link) => visitsOf(world, link.to, [object[link.name] ?? []].flat(), link, object));
+    return [{ entity, object, row, via }, ...below];
+  });
+}
+
+/** A protected save writes no null over a null, where TypeORM's does. */
+export function dropIdleNulls(world: World, entity: EntityName, objects: Row[]): void {
+  for (const visit of visitsOf(world, entity, objects)) {
+    for (const link of world.model.shapes[visit.entity].links) {
+      if (
+        link.kind === 'one' &&
+        visit.row &&
+        visit.object[link.name] === null &&
+        !world.targetOf(visit.row, link)
+      )
+        delete visit.object[link.name];
+    }
+  }
+}
+
+/** The same call with objects that hold what was hidden from their user, and the presets. */
+export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
+  const { world } = verdict.before;
+  const objects = copyOf(write.objects);
+  dropIdleNulls(world, write.entity, objects);
+  if (write.options) verdict.doubts.push('the write does not check relations');
+
+  for (const visit of visitsOf(world, write.entity, objects)) {
+    const { entity, object, row, via } = visit;
+    const isOperatedOn = !via || via.cascade.some((one) => CASCADES[write.kind].includes(one));
+    if (!row) {
+      Object.assign(object, { ...verdict.before.presets(entity), ...object });
+    } else if (write.kind === 'save') {
+      const isUpdated = !via || via.cascade.includes('update');
+      verdict.need('VIEW', entity, row, isUpdated ? verdict.reasons : verdict.doubts);
+    } else if (isOperatedOn) verdict.need('DELETE', entity, row);
+    if (write.kind === 'remove') continue;
+    if (row) keepHiddenValues(write, verdict, visit);
+    for (const link of world.model.shapes[entity].links) {
+      if (object[link.name] !== undefined) keepHiddenLinks(write, verdict, visit, link);
+    }
+  }
+  return { ...write, objects };
+}
+
+const permissionsOf = ({ load }: Persist) => ['VIEW', load?.permission ?? 'VIEW'];
+
+function keepHiddenValues(
+  write: Write & Persist,
+  verdict: Verdict,
+  { entity, object, row, via }: Visit,
+): void {
+  const { before } = verdict;
+  const label = before.world.model.shapes[entity].links.find(({ name }) => name === 'label');
+  const labelKey = label ? foreignKeyOf(before.world.model, label).map(([, name]) => name) : [];
+  for (const field of verdict.fieldsIn(object)) {
+    if (permissionsOf(write).every((one) => before.allowsField(one, entity, row!, field))) continue;
+    for (const name of field === 'label' ? [field, ...labelKey] : [field])
+      if (object[name] === null) delete object[name];
+    const isUpdated = write.kind === 'save' && (!via || via.cascade.includes('update'));
+    if (
+      isUpdated &&
+      verdict.fieldsIn(object).includes(field) &&
+      !before.allowsField('VIEW', entity, row!, field)
+    ) {
+      verdict.assign(row!, [field]);
+      verdict.isBlind = true;
+    }
+  }
+}
+
+function keepHiddenLinks(
+  write: Write & Persist,
+  verdict: Verdict,
+  { entity, object, row }: Visit,
+  link: Link,
+): void {
+  const { before } = verdict;
+  const { world } = before;
+  const held = row ? world.follow(entity, row, link) : [];
+  const wasShown = (other: Row) =>
+    before.showsLink('VIEW', entity, row!, link, other) &&
+    (write.load?.options
+      ? true
+      : permissionsOf(write).every((one) => before.showsLink(one, entity, row!, link, other)));
+  const hidden = held.filter((other) => !wasShown(other));
+  if (
+    write.options &&
+    held.some((other) => !before.showsLink('VIEW', entity, row!, link, other)) &&
+    write.load?.options
+  )
+    verdict.isOpen = true;
+
+  const value = object[link.name];
+  const named = [value ?? []].flat().flatMap((member) => {
+    const other = world.find(
+      link.to,
+      link.inverse === 'team' ? { teamId: object.id, ...member } : member,
+    );
+    return other ? [other] : [];
+  });
+  for (const other of link.kind === 'one' ? [] : named) {
+    // What a load with other rights has shown may be named again, or be denied.
+    const wasLoaded = held.includes(other) && (write.load?.permission ?? write.load?.options);
+    verdict.need('VIEW', link.to, other, wasLoaded ? verdict.doubts : verdict.reasons);
+    if (link.kind === 'many' && !before.allowsField('VIEW', link.to, other, link.inverse)) {
+      verdict.assign(other, [link.inverse]);
+      verdict.isBlind = true;
+    }
+  }
+
+  if (Array.isArray(value)) {
+    // TypeORM itself overlooks a member that is soft-deleted.
+    const missing = hidden.filter((other) => !named.includes(other) && !other.deletedAt);
+    value.push(...missing.map((other) => world.idOf(link.to, other)));
+  } else if (value === null && hidden.length > 0) delete object[link.name];
+}
