@@ -3,6 +3,8 @@ import { ENTITY_NAMES } from './model.js';
 import type { World } from './world.js';
 
 const GENERATED = /\b(?!00000000-)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\b|\b7\d{6}\b/g;
+/** In MariaDB's answer: whether a transaction is open, as it is for each plain write here. */
+const SERVER_STATUS = 'serverStatus';
 const MOMENT = /^(\d{4})-\d\d-\d\d[T ]\d\d:\d\d/;
 
 /**
@@ -21,7 +23,7 @@ export function normalizer(before: World, after: World, ignored: string[] = []) 
     if (typeof value === 'function') return 'SQL';
     if (typeof value === 'object' && value) {
       const entries = Object.entries(value).filter(
-        ([name, one]) => one !== undefined && !ignored.includes(name),
+        ([name, one]) => one !== undefined && ![SERVER_STATUS, ...ignored].includes(name),
       );
       return Object.fromEntries(entries.map(([name, one]) => [name, normal(one)]));
     }

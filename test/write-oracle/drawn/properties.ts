@@ -158,7 +158,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
 
   const ignored = verdict.isBlind ? ['version', 'touchedAt'] : [];
   const affected = (results: any[]) =>
-    'where' in write ? results.reduce((sum, one) => sum + one.affected, 0) : 0;
+    'where' in write ? results.reduce((sum, one) => sum + (one.affected ?? one.raw.length), 0) : 0;
   const seen = (world: World, results: any[]) => ({
     affected: affected(results),
     ...normalTables(rights.world, world, ignored),
