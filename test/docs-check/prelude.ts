@@ -1,6 +1,7 @@
 // The names that an @example in the library's doc comments may use without declaring them.
 import type { Type } from '@nestjs/common';
 import type { Orama } from '@orama/orama';
+import type { Subject } from 'rxjs';
 import type { DataSource, EntitySchema, Repository } from 'typeorm';
 import type * as library from 'nestjs-access-rules';
 import type { OramaAclHelper } from 'nestjs-access-rules/orama';
@@ -9,6 +10,7 @@ export * from 'nestjs-access-rules';
 export * from 'nestjs-access-rules/orama';
 export { Controller, Injectable, Module } from '@nestjs/common';
 export { search } from '@orama/orama';
+export { mergeMap } from 'rxjs';
 export { Column, Entity, In, IsNull, Not, Repository } from 'typeorm';
 
 export declare class User {
@@ -50,3 +52,5 @@ export declare const term: string;
 export declare const contact: Contact;
 export declare const contacts: Repository<Contact>;
 export declare const user: User;
+export declare const changed: Subject<number>;
+export declare const notes: Repository<{ id: number }>;

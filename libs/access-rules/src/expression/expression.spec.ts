@@ -7,8 +7,11 @@ import {
   CompositeExpression,
   Criteria,
   Exists,
+  Negation,
+  Now,
   NullComparison,
   Path,
+  Previous,
   Related,
   Subquery,
   Value,
@@ -149,6 +152,18 @@ describe('Visitor', () => {
 
   test("calls the method of the expression's class", () => {
     for (const node of NODES) expect(new Namer().dispatch(node)).toBe(node.constructor.name);
+  });
+
+  test.each([
+    [new Negation(granted), 'Negation'],
+    [new Comparison(path, '<', new Now()), 'Now'],
+    [new Comparison(new Previous('name'), '=', path), 'Previous'],
+    [new Comparison(path, 'STARTS_WITH', 'a'), 'TextComparison'],
+    [new WithinTree(path, keys, 'parent', granted), 'WithinTreeThrough'],
+  ])('a visitor that does not know a part never drops it: %#', (node, name) => {
+    const visitor = Object.assign(new Namer(), { walkWithinTree: () => 'WithinTree' });
+    expect(() => visitor.dispatch(node)).toThrow(`Give it a walk${name} method`);
+    expect(Object.assign(visitor, { [`walk${name}`]: () => name }).dispatch(node)).toBeTruthy();
   });
 
   test('refuses what it cannot translate', () => {

@@ -135,7 +135,7 @@ export class Criteria {
    * A row must meet it before a write, and need not afterwards. Nothing lifts it.
    *
    * @example
-   * criteria.requireBefore(where<Post>({ status: 'draft' }));
+   * criteria.requireBefore(where({ status: 'draft' }));
    */
   requireBefore(expression: Expression, message?: string): this {
     return this.bound('requireBefore', expression, message);
@@ -156,7 +156,7 @@ export class Criteria {
    * Nothing lifts it.
    *
    * @example
-   * criteria.restrictField('salary', where<Employee>({ managerId: criteria.user.id }));
+   * criteria.restrictField('salary', where({ managerId: user.id }));
    */
   restrictField(
     fields: string | readonly string[],
@@ -174,7 +174,7 @@ export class Criteria {
    * Under `CREATE`: fills a field that the caller left undefined. Of several, the last one counts.
    *
    * @example
-   * criteria.preset('tenantId', criteria.user.tenantId);
+   * criteria.preset('ownerId', user.id);
    */
   preset(field: string, value: unknown): this {
     assertName(field, 'The field of a preset');
