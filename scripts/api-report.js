@@ -4,7 +4,11 @@ import { join } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { ROOT, temporaryFolder } from './support/tools.js';
 
-const ENTRIES = { index: 'dist/esm/index.d.ts', orama: 'dist/esm/orama/index.d.ts' };
+const ENTRIES = {
+  index: 'dist/esm/index.d.ts',
+  orama: 'dist/esm/orama/index.d.ts',
+  casl: 'dist/esm/casl/index.d.ts',
+};
 const reportFolder = join(ROOT, 'libs/access-rules/api');
 const silent = { default: { logLevel: 'none' } };
 
