@@ -5,5 +5,7 @@ import { existsSync, readFileSync } from 'node:fs';
 const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 if (Object.keys(devDependencies).some((name) => !existsSync(`node_modules/${name}/package.json`))) {
-  execSync('npm ci --include=dev --ignore-scripts', { stdio: 'inherit' });
+  console.log('Installing the dependencies…');
+  const quietly = '--no-audit --no-fund --loglevel=error';
+  execSync(`npm ci --include=dev --ignore-scripts ${quietly}`, { stdio: 'inherit' });
 }

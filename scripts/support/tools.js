@@ -1,4 +1,5 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,6 +10,21 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 /** Runs a command with its output shown, and throws if it fails. */
 export function run(command, args, options = {}) {
   execFileSync(command, args, { cwd: ROOT, stdio: 'inherit', ...options });
+}
+
+/** Runs a command with its output shown, while this process goes on. It ends with this process. */
+export async function succeeds(command, args, options = {}) {
+  const child = spawn(command, args, { cwd: ROOT, stdio: 'inherit', ...options });
+  const kill = () => child.kill();
+  process.on('exit', kill);
+  const [status] = await once(child, 'close').finally(() => process.off('exit', kill));
+  return status === 0;
+}
+
+/** Runs `npm test` with the arguments. With REPORTS_TO set, its report is kept there by `name`. */
+export function jestPasses(name, args, env = process.env) {
+  const report = env.REPORTS_TO ? ['--json', `--outputFile=${env.REPORTS_TO}/${name}.json`] : [];
+  return succeeds('npm', ['test', '--silent', '--', ...report, ...args], { env });
 }
 
 export function tsc(...args) {

@@ -5,15 +5,22 @@ export type DatabaseName = 'sqlite' | 'postgres' | 'mariadb';
 
 const SERVERS = { postgres: 'POSTGRES_URL', mariadb: 'MARIADB_URL' } as const;
 
-/** SQLite always; a server when its URL is set. In CI a missing server is a failure. */
-export const DATABASES: DatabaseName[] = [
-  'sqlite',
-  ...(['postgres', 'mariadb'] as const).filter((name) => {
-    if (process.env[SERVERS[name]]) return true;
-    if (process.env.REQUIRE_DATABASES) throw new Error(`${SERVERS[name]} is not set.`);
-    return false;
-  }),
-];
+const ALL: DatabaseName[] = ['sqlite', 'postgres', 'mariadb'];
+const isAtHand = (name: DatabaseName) => name === 'sqlite' || !!process.env[SERVERS[name]];
+
+/** Those listed in the variable DATABASES. Without it SQLite, and each server whose URL is set. */
+export const DATABASES = (process.env.DATABASES?.split(',') ??
+  ALL.filter((name) => process.env.REQUIRE_DATABASES || isAtHand(name))) as DatabaseName[];
+
+for (const name of DATABASES) {
+  if (!ALL.includes(name)) throw new Error(`DATABASES has "${name}". Use ${ALL.join(', ')}.`);
+  if (!isAtHand(name)) throw new Error(`${SERVERS[name]} is not set.`);
+}
+
+const SQLITE =
+  process.env.SQLITE_DRIVER === 'better-sqlite3'
+    ? { type: 'better-sqlite3', database: ':memory:' }
+    : { type: 'sqljs' };
 
 /** `describe.each` refuses an empty list, so loop over these. */
 export const SERVER_DATABASES = DATABASES.filter((name) => name !== 'sqlite');
@@ -34,7 +41,7 @@ export async function openDatabase(
   beforeTables?: (dataSource: DataSource) => Promise<unknown>,
 ): Promise<TestDatabase> {
   const server = name === 'sqlite' ? undefined : await createOnServer(name);
-  const connection = server ? { type: name, url: server.url } : { type: 'sqljs' };
+  const connection = server ? { type: name, url: server.url } : SQLITE;
   const dataSource = new DataSource({ ...connection, entities, ...options } as DataSourceOptions);
   const close = async () => {
     if (dataSource.isInitialized) await dataSource.destroy();
