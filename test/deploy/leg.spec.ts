@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
 import { DataSource } from 'typeorm';
 import { DATABASES, openDatabase } from '../support/databases.js';
+import { TYPEORM_VERSION } from '../support/typeorm.js';
 
 const require = createRequire(import.meta.url);
 
@@ -10,8 +9,7 @@ const require = createRequire(import.meta.url);
 const FACTS: Record<string, (dataSource: any) => unknown> = {
   typeorm() {
     expect(require('typeorm').DataSource).toBe(DataSource);
-    const manifest = join(dirname(require.resolve('typeorm')), 'package.json');
-    return JSON.parse(readFileSync(manifest, 'utf8')).version;
+    return TYPEORM_VERSION;
   },
   driver: ({ driver, options }) => (driver.mysql ? mysqlOf(driver) : options.type),
   async postgres(dataSource) {
