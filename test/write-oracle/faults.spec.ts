@@ -353,6 +353,88 @@ describe.each(DATABASES)('on %s', (name) => {
     });
   }
 
+  describe('the statements beyond those of plain TypeORM do not grow with the rows', () => {
+    const each = (count: number, values: (id: number) => object) =>
+      Array.from({ length: count }, (_, at) => ({ id: at + 1, ...values(at + 1) }));
+    const fresh = (count: number) =>
+      each(count, (id) => ({ id: id + 50, ownerId: 1, firmId: id % 2 ? 1 : 3 }));
+    test.each<[string, (manager: EntityManager, count: number) => Promise<unknown>]>([
+      [
+        'a save of changed rows',
+        (m, n) =>
+          m.save(
+            Deal,
+            each(n, (id) => ({ stage: `${id}` })),
+          ),
+      ],
+      [
+        'a save of changed links',
+        (m, n) =>
+          m.save(
+            Deal,
+            each(n, () => ({ firm: { id: 3 } })),
+          ),
+      ],
+      ['a save of new rows', (m, n) => m.save(Deal, fresh(n))],
+      ['a save of new members', (m, n) => m.save(Firm, { id: 3, deals: each(n, () => ({})) })],
+      [
+        'a cascade',
+        (m, n) =>
+          m.save(Cart, { id: 2, items: each(n, (no) => ({ no, qty: 1, gifts: [{ id: 1 }] })) }),
+      ],
+      [
+        'a removal',
+        (m, n) =>
+          m.remove(
+            m.create(
+              Deal,
+              each(n, () => ({})),
+            ),
+          ),
+      ],
+      [
+        'a soft removal',
+        (m, n) =>
+          m.softRemove(
+            Deal,
+            each(n, () => ({})),
+          ),
+      ],
+      ['an insert', (m, n) => m.insert(Deal, fresh(n))],
+      [
+        'an upsert',
+        (m, n) =>
+          m.upsert(
+            Deal,
+            each(n, () => ({ ownerId: 1, firmId: 3 })),
+            ['id'],
+          ),
+      ],
+      [
+        'an update',
+        (m, n) =>
+          m.update(
+            Deal,
+            each(n, () => ({})).map(({ id }) => id),
+            { firmId: 3 },
+          ),
+      ],
+    ])('%s', async (_, write) => {
+      let sent = 0;
+      stage.subscribe({ beforeQuery: () => void sent++ });
+      const count = async (work: () => Promise<unknown>) => {
+        await stage.reset();
+        const start = sent;
+        await work();
+        return sent - start;
+      };
+      const extra = async (rows: number) =>
+        (await count(() => as((m) => write(m, rows)))) -
+        (await count(() => write(stage.dataSource.manager, rows)));
+      expect(await extra(12)).toBe(await extra(4));
+    });
+  });
+
   test('a save with transaction: false is still checked as a whole', async () => {
     const options = { transaction: false };
     await denied((m) =>

@@ -1,0 +1,100 @@
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import {
+  AccessContext,
+  AccessLevel,
+  accessLevelsByRole,
+  AccessRule,
+  type AccessRuleInterface,
+  AccessRuleModule,
+  AclHelper,
+  Comparison,
+  type Criteria,
+  Owned,
+  OwnershipModule,
+  Path,
+} from 'nestjs-access-rules';
+import {
+  Column,
+  type DataSource,
+  DeleteDateColumn,
+  Entity,
+  type EntityManager,
+  Index,
+  ManyToOne,
+  PrimaryColumn,
+  type Relation,
+} from 'typeorm';
+
+@Entity()
+export class Firm {
+  @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
+}
+
+@Entity()
+export class Prospect {
+  @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
+  @Column() name!: string;
+  @ManyToOne(() => Firm) firm!: Firm;
+  @DeleteDateColumn() deletedAt!: Date | null;
+}
+
+@Entity()
+class Branch {
+  @PrimaryColumn() id!: number;
+  @Index() @ManyToOne(() => Branch) parent!: Relation<Branch> | null;
+}
+
+@Entity()
+class Agent {
+  @PrimaryColumn() id!: number;
+  @Index() @ManyToOne(() => Branch) branch!: Branch;
+}
+
+@Owned({ by: 'user', owner: 'owner' })
+@Entity()
+export class Offer {
+  @PrimaryColumn() id!: number;
+  @Column() name!: string;
+  @Index() @ManyToOne(() => Agent) owner!: Agent;
+}
+
+export const ENTITIES = [Firm, Prospect, Branch, Agent, Offer];
+
+/** Of tenant 1, and at the top of the tree. */
+export const USER = { id: 1, tenant: 1, roles: ['manager'] };
+
+@AccessRule({ entityClass: [Firm, Prospect] })
+class TenantRule implements AccessRuleInterface {
+  process(criteria: Criteria): void {
+    const { tenant } = criteria.user as typeof USER;
+    criteria.andExpression(new Comparison(new Path('tenant'), '=', tenant));
+  }
+}
+
+@Module({})
+class WritesModule {}
+
+/** Runs a write with a protected manager, as one request of the user's. */
+export type Checked = (write: (manager: EntityManager) => Promise<unknown>) => Promise<unknown>;
+
+export async function startApp(dataSource: DataSource): Promise<Checked> {
+  const ownership = OwnershipModule.forRoot({
+    user: { entity: Agent, businessUnits: 'branch' },
+    businessUnit: { entity: Branch, parent: 'parent' },
+    accessLevels: accessLevelsByRole({ manager: [{ level: AccessLevel.DEEP }] }),
+  });
+  const app = await NestFactory.createApplicationContext(
+    {
+      module: WritesModule,
+      imports: [AccessRuleModule.forRoot(), ownership],
+      providers: [TenantRule, { provide: 'database', useValue: dataSource }],
+    },
+    { logger: ['error', 'warn'], abortOnError: false },
+  );
+  const manager = app.get(AclHelper).manager(dataSource.manager);
+  const context = app.get(AccessContext);
+  return (write) => context.run(USER, () => write(manager));
+}
