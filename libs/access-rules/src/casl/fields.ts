@@ -3,33 +3,37 @@ import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { CaslRule } from './subject.js';
 
-/** What can be restricted, with the embedded objects and relations of which it is a part. */
+/** A column that can be restricted. */
 export interface Field {
-  readonly field: string;
+  /** For `restrictField`. */
+  readonly path: string;
+  /** For CASL. A key that is no property goes by its relation's name. */
+  readonly name: string;
+  /** The embedded objects and relations of which it is a part. */
   readonly wholes: readonly string[];
 }
 
 /** Keys and the column that tells an object's class are left out: no object loads without them. */
 export function fieldsOf(metadata: EntityMetadata): Field[] {
-  const columns = metadata.columns.filter((column) => !column.isPrimary && !column.isDiscriminator);
-  const fields = new Map<string, string[]>();
-  for (const { isVirtual, propertyPath, relationMetadata: relation } of columns) {
-    if (isVirtual && (!relation || relation.joinColumns.some(({ isPrimary }) => isPrimary)))
-      continue;
-    const field = isVirtual ? relation!.propertyPath : propertyPath;
-    const embeddeds = metadata.allEmbeddeds.map((embedded) => embedded.propertyPath);
-    const relations = metadata.relations
-      .filter(({ joinColumns }) => joinColumns.some((one) => one.propertyPath === propertyPath))
-      .filter(({ isWithJoinColumn }) => isWithJoinColumn)
-      .map((one) => one.propertyPath);
-    fields.set(field, [...embeddeds.filter((path) => field.startsWith(`${path}.`)), ...relations]);
-  }
-  return [...fields].map(([field, wholes]) => ({ field, wholes }));
+  return metadata.columns.flatMap((column) => {
+    const { isVirtual, propertyPath } = column;
+    const relations = metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>
+      joinColumns.some(({ databaseName }) => databaseName === column.databaseName),
+    );
+    const name = isVirtual ? relations[0]?.propertyPath : propertyPath;
+    if (name === undefined || column.isPrimary || column.isDiscriminator) return [];
+    const embeddeds = metadata.allEmbeddeds.filter((one) =>
+      name.startsWith(`${one.propertyPath}.`),
+    );
+    const isPartOfKey = relations.some(({ joinColumns }) => joinColumns.length > 1);
+    const wholes = [...embeddeds, ...relations].map((whole) => whole.propertyPath);
+    return [{ path: isPartOfKey ? propertyPath : name, name, wholes }];
+  });
 }
 
 /** Refuses a misspelt field, and a `cannot` on what no restriction could hide. */
 export function assertFieldsKnown(rules: readonly CaslRule[], metadata: EntityMetadata): void {
-  const restrictable = fieldsOf(metadata).flatMap(({ field, wholes }) => [field, ...wholes]);
+  const restrictable = fieldsOf(metadata).flatMap(({ name, wholes }) => [name, ...wholes]);
   const leaves = [...metadata.columns, ...metadata.relations].map((one) => one.propertyPath);
   const embeddeds = metadata.allEmbeddeds.map(({ propertyPath }) => propertyPath);
   const others = [...metadata.relationIds.map(({ propertyName }) => propertyName), ...leaves];

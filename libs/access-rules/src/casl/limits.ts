@@ -29,26 +29,30 @@ export function limitsOf(
   const clauses = rules.map((rule) => ({ rule, matches: conditionOf(rule, metadata) }));
   const about = (names: readonly (string | undefined)[]): Clause[] =>
     clauses.filter(({ rule }) => names.some((name) => rule.matchesField(name)));
-  const limits = (chosen: readonly Clause[]): Limit[] => [
-    ...(needsReasons ? reasons(chosen) : []),
-    { expression: allowed(chosen) },
-  ];
+  // Fields that are given the very same expressions share their SQL.
+  const known = new Map<string, Limit[]>();
+  const limits = (chosen: readonly Clause[]): Limit[] => {
+    const key = chosen.map(({ rule }) => rule.priority).join();
+    if (!known.has(key)) {
+      known.set(key, [...(needsReasons ? reasons(chosen) : []), { expression: allowed(chosen) }]);
+    }
+    return known.get(key)!;
+  };
 
-  const forRow = about([undefined]);
-  if (!rules.some(({ fields }) => fields)) return limits(forRow);
+  const forRow = limits(about([undefined]));
+  if (!rules.some(({ fields }) => fields)) return forRow;
 
   assertFieldsKnown(rules, metadata);
-  const forFields = fieldsOf(metadata).flatMap(({ field, wholes }) => {
-    const [own, withWholes] = [about([field]), about([field, ...wholes])];
+  const forFields = fieldsOf(metadata).flatMap(({ path, name, wholes }) => {
+    const [own, withWholes] = [about([name]), about([name, ...wholes])];
     // A `cannot` on an embedded object or a relation reaches the columns that hold it.
     const isReached = withWholes.some((one) => one.rule.inverted && !own.includes(one));
     return (isReached ? [withWholes, own] : [own])
-      .filter((chosen) => !isSame(chosen, forRow))
       .flatMap(limits)
-      .filter(({ expression }) => expression !== ALWAYS)
-      .map((limit) => ({ ...limit, field }));
+      .filter((limit) => limit.expression !== ALWAYS && !forRow.includes(limit))
+      .map((limit) => ({ ...limit, field: path }));
   });
-  return [...limits(forRow), ...forFields];
+  return [...forRow, ...forFields];
 }
 
 /**
@@ -80,8 +84,4 @@ function anyCan(clauses: readonly Clause[]): Expression {
 
 function anyCannot(clauses: readonly Clause[]): Expression {
   return any(clauses.filter(({ rule }) => rule.inverted).map(({ matches }) => matches));
-}
-
-function isSame(a: readonly Clause[], b: readonly Clause[]): boolean {
-  return a.length === b.length && a.every((clause, index) => clause === b[index]);
 }
