@@ -8,9 +8,9 @@ import { pack, readJson, ROOT, run, temporaryFolder } from './support/tools.js';
 
 /** Each app is its folder of test/outside, laid over the folders listed here. */
 const APPS = {
-  'nest12-esm': ['common', 'with-orama'],
+  'nest12-esm': ['common', 'with-orama', 'with-casl'],
   'nest11-cjs': ['common'],
-  'nest11-paginate': ['common', 'with-orama'],
+  'nest11-paginate': ['common', 'with-orama', 'with-casl'],
 };
 const ALSO_FROM_GIT = 'nest12-esm';
 const SOURCES = join(ROOT, 'test/outside');
