@@ -189,6 +189,8 @@ describe('the rules', () => {
     expect(seen).toEqual([
       ['search', Contact, 'EDIT', true, 'north', undefined],
       ['search', Account, 'EDIT', false, 'north', undefined],
+      // Asked for the fields, whose VIEW restrictions hold under any permission.
+      ['search', Contact, 'VIEW', true, 'north', undefined],
     ]);
   });
 
