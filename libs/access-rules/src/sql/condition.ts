@@ -19,6 +19,11 @@ export function not(condition: string): string {
   return condition === TRUE ? FALSE : condition === FALSE ? TRUE : `(${condition}) IS NOT TRUE`;
 }
 
+/** The same condition, of which no planner makes a join: it filters the rows as they come. */
+export function asFilter(condition: string): string {
+  return `(${condition}) IS TRUE`;
+}
+
 function join(all: readonly string[], operator: string, neutral: string, decisive: string): string {
   if (all.length === 1) return all[0]!;
   if (all.includes(decisive)) return decisive;

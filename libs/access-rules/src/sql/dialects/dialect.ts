@@ -15,6 +15,12 @@ export interface Dialect extends ValueDialect, WriteDialect {
   readonly locksOuterJoins: boolean;
   /** Whether a WITH inside a subquery sees the outer row. */
   readonly hasCorrelatedCtes: boolean;
+  /** Whether a recursion stops once a LIMIT outside it is reached. */
+  readonly hasLazyRecursion: boolean;
+  /** Whether the planner may start from the table inside an EXISTS. */
+  readonly drivesFromExists: boolean;
+  /** Whether `a = b` is `b = a` also for text columns whose collations differ. */
+  readonly hasSymmetricEquality: boolean;
   /** Whether a recursion's first part fixes the type of its column. */
   readonly hasTypedRecursion: boolean;
   /** `operand [NOT] IN` a list that is not empty, within the driver's limit on parameters. */

@@ -12,6 +12,9 @@ export const mysql: Dialect = {
   hasLooseCollation: true,
   locksOuterJoins: true,
   hasCorrelatedCtes: false,
+  hasLazyRecursion: false,
+  drivesFromExists: true,
+  hasSymmetricEquality: true,
   hasTypedRecursion: true,
   inList: (operand, values, not, bind) => `${operand} ${not ? 'NOT IN' : 'IN'} (${bind(values)})`,
   // MariaDB rewrites NOT EXISTS as NOT IN, and inside a semi-join can then let rows through.
@@ -20,8 +23,8 @@ export const mysql: Dialect = {
   notInEnums: (operand, select) =>
     `(${operand} NOT IN (${select}) AND CAST(${operand} AS BINARY) NOT IN (${select}))`,
   inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
-  // A bare union is run again for each row, and a lock cannot stand before UNION.
   seemsRare: () => TRUE,
+  // A bare union is run again for each row, and a lock cannot stand before UNION.
   standalone: (select, alias) => `SELECT * FROM (${select}) ${alias()}`,
   // Text would be compared as a double.
   bigInteger: (digits) => BigInt(digits),

@@ -14,6 +14,9 @@ export const sqlite: Dialect = {
   hasLooseCollation: false,
   locksOuterJoins: true,
   hasCorrelatedCtes: true,
+  hasLazyRecursion: true,
+  drivesFromExists: false,
+  hasSymmetricEquality: false,
   hasTypedRecursion: false,
   inList(operand, values, not, bind) {
     const operator = not ? 'NOT IN' : 'IN';

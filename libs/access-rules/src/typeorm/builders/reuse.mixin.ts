@@ -1,12 +1,15 @@
-import type { EntityMetadata } from 'typeorm';
+import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { dialectOf } from '../internals/dialect-of.js';
 import {
   dataSourceOf,
   type ExpressionMap,
+  type LoadedEntities,
   type OpenSelectBuilder,
   type Selection,
 } from '../internals/builder.js';
 import { pageNames, Parameters } from '../conditions/parameters.js';
+import type { Feedback } from '../conditions/protection.js';
+import { findGuard } from '../read/guard.js';
 import { TextCache } from '../../sql/text-cache.js';
 import type { BuilderClass } from './base.mixin.js';
 
@@ -43,6 +46,27 @@ export function withReusedWork<T extends OpenSelectBuilder>(
       return super.mergeExpressionMap({ extraAppendedAndWhereCondition });
     }
 
+    /** Tells the walker of a page, whose limit and order TypeORM keeps out of the select's SQL. */
+    override executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedEntities> {
+      const map = this.expressionMap;
+      const feedback = feedbackOf(this);
+      if (feedback && map.take && map.joinAttributes.length > 0) {
+        feedback.page = { take: map.take, skip: map.skip ?? 0, orderBys: map.allOrderBys };
+      }
+      return super.executeEntitiesAndRawResults(runner);
+    }
+
+    /** Lets the library learn from the rows which form suits this statement. */
+    override loadRawResults(runner: QueryRunner): Promise<unknown[]> {
+      // TypeORM asks for the SQL before it first waits.
+      const loading = super.loadRawResults(runner);
+      const feedback = feedbackOf(this);
+      const learn = feedback?.learn;
+      if (!learn) return loading;
+      feedback.learn = undefined;
+      return loading.then((rows) => learn(rows, runner)?.then(() => rows) ?? rows);
+    }
+
     /** Remembers the list of columns of an entity that is selected whole. */
     override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
       const { selects, queryEntity, disableEscaping: isEscaped } = this.expressionMap;
@@ -58,6 +82,10 @@ export function withReusedWork<T extends OpenSelectBuilder>(
       return cache.set(alias, [{ selection: list.join(', ') }]);
     }
   } as BuilderClass<OpenSelectBuilder> as BuilderClass<T>;
+}
+
+function feedbackOf(builder: object): Feedback | undefined {
+  return findGuard(builder)?.protections[0]?.feedback;
 }
 
 function isSelectedWhole(alias: string, selects: readonly Selection[]): boolean {

@@ -7,8 +7,8 @@ export interface AclOptions {
   /** Protect the outer query's joined and loaded relations. Default true. */
   readonly checkRelations?: boolean;
   /**
-   * Walk a tree up from each row, or down from its roots. The rows are the same. By default it is
-   * climbed where a statement names a few rows by key. MySQL and MariaDB always descend.
+   * Walk a tree up from each row, or down from its roots. The rows are the same. By default the
+   * library chooses, from the statement and from what it has learnt about the user's subtree.
    */
   readonly climbTrees?: boolean;
   /** Switch off `AclAccessRule` only. */

@@ -8,7 +8,9 @@ import {
 } from '../internals/metadata.js';
 import { and, FALSE, or, TRUE } from '../../sql/condition.js';
 import type { Lookups, Row } from './sql/lookups.js';
+import { Route } from './sql/route.js';
 import { SqlVisitor } from './sql/sql.visitor.js';
+import { INDEXED } from './conjuncts.js';
 import type { Decision, Decisions, Part } from './decisions.js';
 import { decideFamily } from './family.js';
 import { mapSettled, PendingRules } from './pending-rules.js';
@@ -25,12 +27,12 @@ export class ConditionCompiler {
   constructor(
     private readonly decisions: Decisions,
     private readonly lookups: Lookups,
-    climbs = false,
+    private readonly route = new Route(),
   ) {
     this.visitor = new SqlVisitor(
       lookups,
-      climbs,
-      ({ metadata, qualifier }, relation, permission) =>
+      route,
+      ({ metadata, qualifier }, relation, permission, isIndexedOnly) =>
         this.compile(
           {
             metadata,
@@ -41,6 +43,7 @@ export class ConditionCompiler {
             associatedWith: this.trail.at(-1),
           },
           qualifier,
+          isIndexedOnly ? INDEXED : undefined,
         ),
     );
   }
@@ -126,12 +129,12 @@ export class ConditionCompiler {
     }
     this.trail.push(subject);
     try {
-      const isRoot = subject.isRoot && !metadata.discriminatorColumn;
+      const isStart = this.trail.length === 1 && (this.route.options.isStart ?? subject.isRoot);
       return this.visitor.translate(
         decision.expression,
         decision.alias,
         { metadata, qualifier },
-        isRoot,
+        isStart && !metadata.discriminatorColumn,
       );
     } catch (error) {
       const isKnown = error instanceof PendingRules || error instanceof LocatedError;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Bind } from '../../sql/bind.js';
 import { NONCE } from '../../sql/scanner/marks.js';
 
@@ -37,7 +38,7 @@ const ownNames = series('s');
 /** Bound values. By default, those that the library adds to one statement of its own. */
 export class Parameters {
   private readonly names: string[] = [];
-  private readonly values: unknown[] = [];
+  readonly values: unknown[] = [];
 
   // No arrow: V8 puts a function that is assigned to a property among its long-lived objects, and
   // all that it refers to then waits for a full collection.
@@ -49,6 +50,22 @@ export class Parameters {
     const { names, values } = this;
     for (let index = 0; index < names.length; index++) target[names[index]!] = values[index];
     return target;
+  }
+
+  /** Empty parameters that will give out the names of these, in the same order. */
+  replay(): Parameters {
+    let next = 0;
+    return new Parameters(() => this.names[next++] ?? '');
+  }
+
+  hasSameValues({ values }: Parameters): boolean {
+    return (
+      values.length === this.values.length &&
+      values.every(
+        (value, index) =>
+          value === this.values[index] || isDeepStrictEqual(value, this.values[index]),
+      )
+    );
   }
 
   private add(value: unknown): string {

@@ -1,3 +1,4 @@
+import type { QueryRunner } from 'typeorm';
 import type { Scope } from '../../context/scope.js';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { assertName } from '../../expression/expression.js';
@@ -5,6 +6,7 @@ import type { AccessRuleExecutor } from '../../rule/access-rule.executor.js';
 import type { AclOptions } from './acl-options.js';
 import type { Catalog, SchemaMove } from './sql/catalog.js';
 import { type LookupOptions, Lookups } from './sql/lookups.js';
+import { Route, type RouteOptions } from './sql/route.js';
 import { ConditionCompiler } from './condition-compiler.js';
 import { Decisions, type Part } from './decisions.js';
 import { lastingName, type Namer, Parameters, ruleNames } from './parameters.js';
@@ -21,9 +23,21 @@ export interface Condition {
 export interface Compiled extends Condition {
   readonly subject: Subject;
   readonly climbs: boolean;
+  /** Another `form` would give other SQL. */
+  readonly hasForms: boolean;
+  /** What is left of it in statements that prove a part, by the parts that they prove. */
+  remainders?: Map<string, Compiled>;
 }
 
-export interface CompileOptions extends LookupOptions {
+/** What passes between writing a select's SQL and running it, to choose the form of later ones. */
+export interface Feedback {
+  /** The page that TypeORM is about to cut from the select with a query around it. */
+  page?: { readonly take: number; readonly skip: number; readonly orderBys: object };
+  /** To be told of the select's rows, while its runner is still at hand. It never rejects. */
+  learn?: (rows: readonly unknown[], runner: QueryRunner) => Promise<void> | undefined;
+}
+
+export interface CompileOptions extends LookupOptions, Omit<RouteOptions, 'climbs'> {
   /** The most rows that the condition will be asked about, where that is known. */
   readonly rows?: number;
   /** The default is what a stored row must meet. An `Association` always asks that of its row. */
@@ -37,6 +51,7 @@ const FEW_ROWS = 100;
 export class Protection {
   /** A query has run with these decisions, so the next must ask the rules again. */
   isSpent = false;
+  readonly feedback: Feedback = {};
 
   private readonly compiled = new Map<string, Compiled[]>();
   private twin?: Protection;
@@ -133,8 +148,8 @@ export class Protection {
     qualifier: string,
     rows?: number,
     move?: SchemaMove,
-  ): Condition {
-    const climbs = this.climbs(catalog, rows);
+  ): Compiled {
+    const climbs = this.climbs(rows);
     const key = move ? JSON.stringify([qualifier, move]) : qualifier;
     let known = this.compiled.get(key);
     if (!known) this.compiled.set(key, (known = []));
@@ -157,16 +172,25 @@ export class Protection {
     parameters: Parameters = new Parameters(this.nextName),
   ): Compiled {
     const lookups = new Lookups(catalog, parameters.bind, qualifier, options);
-    const climbs = this.climbs(catalog, options.rows);
-    const sql = new ConditionCompiler(this.decisions, lookups, climbs).compile(
+    const climbs = this.climbs(options.rows);
+    const { form, isStart, sets } = options;
+    const route = new Route({ form, climbs, isStart, sets });
+    const sql = new ConditionCompiler(this.decisions, lookups, route).compile(
       subject,
       qualifier,
       options.part,
     );
-    return { subject, climbs, sql, parameters, hasLookups: lookups.isUsed };
+    return {
+      subject,
+      climbs,
+      sql,
+      parameters,
+      hasLookups: lookups.isUsed,
+      hasForms: route.hasForms,
+    };
   }
 
-  private climbs({ dialect }: Catalog, rows = Infinity): boolean {
-    return dialect.hasCorrelatedCtes && (this.options?.climbTrees ?? rows <= FEW_ROWS);
+  private climbs(rows = Infinity): boolean {
+    return this.options?.climbTrees ?? rows <= FEW_ROWS;
   }
 }

@@ -3,7 +3,7 @@ import type { Catalog } from './catalog.js';
 import { isEnum, kindOf } from './column-kind.js';
 import { toDatabase } from './column-value.js';
 import { compareSql, compareWithValue, type Field } from './comparisons.js';
-import { or } from '../../../sql/condition.js';
+import { asFilter, or } from '../../../sql/condition.js';
 import type { Lookups } from './lookups.js';
 import { widened } from './widening.js';
 
@@ -15,9 +15,14 @@ export interface Selection {
   readonly from: string;
   readonly where: string;
   readonly isCorrelated: boolean;
-  /** It walks a tree, and the query can start from its values and go through an index. */
-  readonly isDriving: boolean;
+  readonly use: Use;
 }
+
+/**
+ * What the query does with the values of a select that walks a tree: it can `start` from them and
+ * go through an index, or they `filter` rows that come in another order. Any other is `plain`.
+ */
+export type Use = 'plain' | 'start' | 'filter';
 
 export function selectOf(
   { head, field, from, where }: Selection,
@@ -49,7 +54,7 @@ export function isAmongOrEqual(
   const isAlike = typed(column).type === typed(selection.field.column).type;
   // MariaDB's derived tables see no outer row.
   if (selection.isCorrelated || !isAlike || !isKey(column, catalog)) {
-    const among = isAmong(operand, { ...selection, isDriving: false }, lookups);
+    const among = isAmong(operand, { ...selection, use: 'plain' }, lookups);
     return or([compareWithValue(operand, '=', value, lookups), among]);
   }
   const stored = toDatabase(value, column, catalog);
@@ -78,12 +83,19 @@ export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [
 
 /** Where no index can be used, a plain IN is the form that is hashed. */
 function inSelect(operand: string, select: string, of: Selection, { dialect }: Catalog): string {
-  return of.isDriving && !of.isCorrelated
-    ? dialect.inDrivingSelect(operand, select)
-    : `${operand} IN (${select})`;
+  const use = of.isCorrelated ? 'plain' : of.use;
+  if (use === 'start') return dialect.inDrivingSelect(operand, select);
+  return use === 'filter' ? asFilter(`${operand} IN (${select})`) : `${operand} IN (${select})`;
 }
 
-function isKey(column: ColumnMetadata, { dataSource }: Catalog): boolean {
+/** Whether a foreign key equals the same keys on either side of `=`, and so left of `IN` too. */
+export function comparesBothWays(foreignKey: ColumnMetadata, catalog: Catalog): boolean {
+  if (catalog.dialect.hasSymmetricEquality) return true;
+  const key = typed(foreignKey);
+  return key.generationStrategy === 'uuid' || kindOf(key, catalog.dataSource.driver) === 'number';
+}
+
+export function isKey(column: ColumnMetadata, { dataSource }: Catalog): boolean {
   const kind = kindOf(typed(column), dataSource.driver);
   return (kind === 'number' || kind === 'text') && !isEnum(typed(column));
 }

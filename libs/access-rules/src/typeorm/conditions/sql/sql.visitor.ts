@@ -15,51 +15,46 @@ import type { Subquery } from '../../../expression/subquery.js';
 import type { Value } from '../../../expression/value.js';
 import { Visitor } from '../../../expression/visitor.js';
 import type { WithinTree } from '../../../expression/within-tree.js';
-import { junctionColumnsOf, type RelationMetadata } from '../../internals/metadata.js';
-import { nowInUtc } from './clock.js';
-import { compareWithValue, type Field } from './comparisons.js';
 import { and, FALSE, not, or, TRUE } from '../../../sql/condition.js';
+import { nowInUtc } from './clock.js';
+import { type Frame, Frames } from './frames.js';
 import type { Lookups, Row } from './lookups.js';
 import { compareSides, type Side } from './operands.js';
-import { isAmong, isAmongOrEqual, isEqual, type Selection, selectOf } from './selection.js';
-import { type Frame, frameFor, SubquerySource } from './subquery-source.js';
-import { climbsTo, descendsTo, nodesOf, type TreeTest } from './tree.js';
-
-/** Gives the condition under which an `Association`'s related row passes its own rules. */
-export type AssociationResolver = (
-  row: Row,
-  relation: RelationMetadata,
-  permission: string | undefined,
-) => string;
+import { type AssociationResolver, isAssociated, isRelated } from './relations.js';
+import type { Route } from './route.js';
+import { isInSubquery, isValueOrInSubquery, isWithinTree, selectFor } from './subqueries.js';
+import { frameFor } from './subquery-source.js';
+import type { Writer } from './writer.js';
 
 /** Turns expressions into SQL. One visitor writes one condition, its associations included. */
-export class SqlVisitor extends Visitor<string> {
-  private frames: Frame[] = [];
+export class SqlVisitor extends Visitor<string> implements Writer {
+  readonly frames: Frames;
   private depth = 0;
   private size = 0;
-  /** The outermost frame that has been read, which tells whether a subquery is correlated. */
-  private outermostRead = Infinity;
-  private descents = 0;
-  /** What is being written must hold for each row of a table that the database can start from. */
-  private isDriving = false;
 
-  /** `climbs`: the rows are few, so trees are walked upwards. It ends where they may become many. */
   constructor(
-    private readonly lookups: Lookups,
-    private climbs: boolean,
+    readonly lookups: Lookups,
+    readonly route: Route,
     private readonly resolveAssociation: AssociationResolver,
   ) {
     super();
+    this.frames = new Frames(lookups);
   }
 
-  /** The SQL for one criteria's expression, which sees no alias but its own. */
-  translate(expression: Expression, alias: string, row: Row, isRoot = false): string {
-    const { frames, outermostRead } = this;
-    this.frames = [{ row, names: [alias] }];
-    const sql = this.driving(isRoot && !this.climbs, () => this.dispatch(expression));
-    this.frames = frames;
-    this.outermostRead = outermostRead;
-    return sql;
+  /** The SQL for one criteria's expression. `isStart`: the database can start from its row's table. */
+  translate(expression: Expression, alias: string, row: Row, isStart = false): string {
+    const { frames, route } = this;
+    return frames.alone({ row, names: [alias] }, () =>
+      route.driving(isStart && !route.climbs, () => this.dispatch(expression)),
+    );
+  }
+
+  inside(frames: readonly Frame[], expression: Expression | undefined): string {
+    return expression ? this.frames.within(frames, () => this.dispatch(expression)) : TRUE;
+  }
+
+  lookUp(frame: Frame, expression: Expression | undefined): string {
+    return this.route.driving(false, () => this.inside([frame], expression));
   }
 
   override dispatch(expression: Expression): string {
@@ -89,15 +84,14 @@ export class SqlVisitor extends Visitor<string> {
   walkCompositeExpression({ type, expressions }: CompositeExpression): string {
     const parts = (): string[] => expressions.map((expression) => this.dispatch(expression));
     if (type === 'AND' || expressions.length === 1) return and(parts());
-    return this.equalOrAmong(expressions) ?? this.driving(false, () => or(parts()));
+    return this.equalOrAmong(expressions) ?? this.route.driving(false, () => or(parts()));
   }
 
   walkComparison({ left, operator, right }: Comparison | TextComparison): string {
     const { lookups } = this;
     const first = this.side(left);
     if (right.kind === 'Subquery' && first?.kind === 'Field' && operator === 'IN') {
-      const { field } = first;
-      return this.climbThrough(field, right) ?? isAmong(field, this.selection(right), lookups);
+      return isInSubquery(first.field, right, this);
     }
     const second = this.side(right);
     return first && second ? compareSides(first, operator, second, lookups) : FALSE;
@@ -112,23 +106,23 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   override walkPrevious({ field }: Previous): string {
-    const frame = this.frameBefore();
+    const frame = this.frames.before();
     return frame ? this.lookups.field(frame.row, field).sql : 'NULL';
   }
 
   override walkNegation({ expression }: Negation): string {
-    return not(this.driving(false, () => this.dispatch(expression)));
+    return not(this.route.driving(false, () => this.dispatch(expression)));
   }
 
   walkNullComparison({ path, not }: NullComparison): string {
-    const { row, prefix = '' } = this.frameOf(path);
+    const { row, prefix = '' } = this.frames.of(path);
     const json = this.lookups.json(row, prefix + path.field);
     const fields = json ? [{ sql: json.any }] : this.lookups.fields(row, prefix + path.field);
     return (not ? and : or)(fields.map(({ sql }) => `${sql} IS ${not ? 'NOT ' : ''}NULL`));
   }
 
   walkPath(path: Path): string {
-    return this.field(path).sql;
+    return this.frames.field(path).sql;
   }
 
   walkValue({ value }: Value): string {
@@ -136,89 +130,34 @@ export class SqlVisitor extends Visitor<string> {
   }
 
   walkSubquery(subquery: Subquery): string {
-    return `(${this.select(subquery).sql})`;
+    return `(${selectFor(subquery, this).sql})`;
   }
 
   walkExists({ subquery, not }: Exists): string {
     const source = this.lookups.all(this.lookups.catalog.metadataOf(subquery.entityClass));
-    const condition = this.fanningOut(true, () =>
+    const condition = this.route.fanningOut(true, () =>
       this.lookUp(frameFor(subquery, source.row), subquery.criteria.expression),
     );
     return this.lookups.exists(source, condition, not);
   }
 
-  walkAssociation({ relation: property, permission }: Association): string {
-    const { row, prefix = '' } = this.frameOf();
-    const relation = this.lookups.relation(row, prefix + property);
-    const source = this.lookups.related(row, relation);
-    const condition = this.fanningOut(isToMany(relation), () =>
-      this.resolveAssociation(source.row, relation, permission),
-    );
-    return this.lookups.exists(source, condition);
+  walkAssociation(association: Association): string {
+    return isAssociated(association, this.resolveAssociation, this);
   }
 
-  override walkRelated({ relation: property, expression, not: isNone }: Related): string {
-    const { lookups } = this;
-    const { row, prefix = '' } = this.frameOf();
-    if (row.metadata.findEmbeddedWithPropertyPath(prefix + property)) {
-      const sql = this.lookUp({ row, names: [], prefix: `${prefix}${property}.` }, expression);
-      return isNone ? not(sql) : sql;
-    }
-
-    const relation = lookups.relation(row, prefix + property);
-    const meets = (far: Row): string =>
-      this.fanningOut(isToMany(relation), () => this.lookUp({ row: far, names: [] }, expression));
-    if (!relation.isManyToMany) {
-      const source = lookups.related(row, relation);
-      return lookups.exists(source, meets(source.row), isNone);
-    }
-    const junction = lookups.junction(row.metadata, relation);
-    const condition = and([
-      lookups.pointsAt(junction.row, junctionColumnsOf(relation)[0], row),
-      meets(junction.far),
-    ]);
-    return lookups.exists(junction.source([junction.far]), condition, isNone);
+  override walkRelated(related: Related): string {
+    return isRelated(related, this);
   }
 
   override walkWithinTree(expression: WithinTree): string {
-    const test = this.treeTest(expression);
-    return this.climbs ? climbsTo(test, this.lookups) : this.descend(test);
+    return isWithinTree(expression, this);
   }
 
   override walkWithinTreeThrough(expression: WithinTree): string {
-    return this.walkWithinTree(expression);
+    return isWithinTree(expression, this);
   }
 
-  private treeTest({ path, roots, parent, through }: WithinTree): TreeTest {
-    const node = this.field(path);
-    const tops = this.selection(roots);
-    const nodes = nodesOf(tops.field, parent, this.lookups);
-    const [passes, isCorrelated] = this.correlation(() =>
-      this.fanningOut(true, () => this.lookUp({ row: nodes.row, names: [] }, through)),
-    );
-    return { node, roots: tops, nodes, passes, isCorrelated: isCorrelated || tops.isCorrelated };
-  }
-
-  private descend(test: TreeTest): string {
-    this.descents++;
-    return descendsTo(test, this.isDriving, this.lookups);
-  }
-
-  /** `operand IN` a subquery of the rows within a tree, by climbing from the one that it names. */
-  private climbThrough(operand: Field, subquery: Subquery): string | undefined {
-    if (!this.climbs) return undefined;
-    const { lookups } = this;
-    const source = new SubquerySource(subquery, lookups);
-    if (source.test?.kind !== 'WithinTree' || !source.selectsKey) return undefined;
-    const test = this.within(source.frames, () => this.treeTest(source.test as WithinTree));
-    const { field, from, where } = source.close();
-    const rows = { from, where: and([where, isEqual(operand, field, lookups.catalog)]) };
-    // Roots that may read the subquery's row cannot be moved out of its sight.
-    if (!test.isCorrelated) return climbsTo(test, lookups, rows);
-    return `EXISTS (${lookups.select('1', from, and([rows.where, this.descend(test)]))})`;
-  }
-
-  /** `a = value OR a IN (subquery)`, which no index serves unless it is written as one set. */
+  /** `a = value OR a IN (subquery)`, if that is what the expressions are. */
   private equalOrAmong(expressions: readonly Expression[]): string | undefined {
     if (expressions.length !== 2 || expressions.some(({ kind }) => kind !== 'Comparison')) return;
     const [equal, among] = expressions as [Comparison, Comparison];
@@ -231,77 +170,14 @@ export class SqlVisitor extends Visitor<string> {
     const side = this.side(equal.left);
     if (side?.kind !== 'Field') return;
     this.size += 2;
-    const operand = side.field;
-    const { value } = equal.right;
-    const climb = this.climbThrough(operand, among.right);
-    if (climb) return or([compareWithValue(operand, '=', value, this.lookups), climb]);
-    return isAmongOrEqual(operand, this.selection(among.right), value, this.lookups);
-  }
-
-  /** A subquery's whole select, and the column that it yields. */
-  private select(subquery: Subquery): Field {
-    const selection = this.driving(false, () => this.selection(subquery));
-    return { sql: selectOf(selection, this.lookups), column: selection.field.column };
-  }
-
-  private selection(subquery: Subquery): Selection {
-    const { descents } = this;
-    const source = new SubquerySource(subquery, this.lookups);
-    const [condition, isCorrelated] = this.correlation(() =>
-      this.fanningOut(true, () => this.inside(source.frames, source.test)),
-    );
-    const { field, from, where } = source.close();
-    const isDriving = this.isDriving && this.descents > descents;
-    return { field, from, where: and([where, condition]), isCorrelated, isDriving };
-  }
-
-  /** What `write` gives, and whether it read a row from outside. */
-  private correlation(write: () => string): [sql: string, isCorrelated: boolean] {
-    const { outermostRead } = this;
-    this.outermostRead = Infinity;
-    const sql = write();
-    const isCorrelated = this.outermostRead < this.frames.length;
-    this.outermostRead = Math.min(outermostRead, this.outermostRead);
-    return [sql, isCorrelated];
-  }
-
-  /** A condition that is tested anew for each outer row. */
-  private lookUp(frame: Frame, expression: Expression | undefined): string {
-    return this.driving(false, () => this.inside([frame], expression));
-  }
-
-  private inside(frames: readonly Frame[], expression: Expression | undefined): string {
-    return expression ? this.within(frames, () => this.dispatch(expression)) : TRUE;
-  }
-
-  private within<T>(frames: readonly Frame[], write: () => T): T {
-    this.frames.push(...frames);
-    const result = write();
-    this.frames.length -= frames.length;
-    return result;
-  }
-
-  private driving<T>(isDriving: boolean, write: () => T): T {
-    const outer = this.isDriving;
-    this.isDriving = isDriving;
-    const result = write();
-    this.isDriving = outer;
-    return result;
-  }
-
-  private fanningOut<T>(isMany: boolean, write: () => T): T {
-    const { climbs } = this;
-    this.climbs &&= !isMany;
-    const result = write();
-    this.climbs = climbs;
-    return result;
+    return isValueOrInSubquery(side.field, equal.right.value, among.right, this);
   }
 
   /** Undefined for the previous value of a new row. */
   private side(operand: Operand | Subquery): Side | undefined {
     if (operand.kind === 'Value' || operand.kind === 'Now') return operand;
-    if (operand.kind === 'Subquery') return { kind: 'Field', field: this.select(operand) };
-    const frame = operand.kind === 'Path' ? this.frameOf(operand) : this.frameBefore();
+    if (operand.kind === 'Subquery') return { kind: 'Field', field: selectFor(operand, this) };
+    const frame = operand.kind === 'Path' ? this.frames.of(operand) : this.frames.before();
     if (!frame) return undefined;
     const property = (frame.prefix ?? '') + operand.field;
     const json = this.lookups.json(frame.row, property);
@@ -309,32 +185,4 @@ export class SqlVisitor extends Visitor<string> {
       ? { kind: 'Json', json }
       : { kind: 'Field', field: this.lookups.field(frame.row, property) };
   }
-
-  /** The criteria's own row as it was, wherever in the expression that is asked for. */
-  private frameBefore(): Frame | undefined {
-    this.outermostRead = 0;
-    const row = this.lookups.before(this.frames[0]!.row);
-    return row && { row, names: [] };
-  }
-
-  private field(path: Path): Field {
-    const { row, prefix = '' } = this.frameOf(path);
-    return this.lookups.field(row, prefix + path.field);
-  }
-
-  private frameOf(path?: Path): Frame {
-    const alias = path?.alias;
-    const index = this.frames.findLastIndex(({ names }) => !alias || names.includes(alias));
-    if (index < 0) {
-      throw new AccessRuleError(
-        `Path "${path!.field}" has the unknown alias "${alias}". Use criteria.alias or a Subquery's alias.`,
-      );
-    }
-    this.outermostRead = Math.min(this.outermostRead, index);
-    return this.frames[index]!;
-  }
-}
-
-function isToMany({ isOneToMany, isManyToMany }: RelationMetadata): boolean {
-  return isOneToMany || isManyToMany;
 }

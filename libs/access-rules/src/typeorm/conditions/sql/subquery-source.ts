@@ -6,16 +6,9 @@ import type { Subquery } from '../../../expression/subquery.js';
 import type { RelationMetadata } from '../../internals/metadata.js';
 import type { Field } from './comparisons.js';
 import { and } from '../../../sql/condition.js';
+import type { Frame } from './frames.js';
 import type { Junction, Lookups, Row, Source } from './lookups.js';
 import type { Selection } from './selection.js';
-
-/** A row, and the aliases by which the rules know it. */
-export interface Frame {
-  readonly row: Row;
-  readonly names: readonly string[];
-  /** Inside an embedded object, what its paths start with. */
-  readonly prefix?: string;
-}
 
 export function frameFor({ alias, criteria }: Subquery, row: Row): Frame {
   return { row, names: [alias, criteria.alias] };

@@ -1,15 +1,21 @@
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { ExpressionMap } from '../../internals/builder.js';
 import { mapSettled } from '../../conditions/pending-rules.js';
-import type { Condition, Protection } from '../../conditions/protection.js';
+import type { Protection } from '../../conditions/protection.js';
 import type { Subject } from '../../conditions/subject.js';
 import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
 import { fragmentAt } from '../../../sql/scanner/syntax.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { TRUE } from '../../../sql/condition.js';
+import { chooseForm, keysOfPage } from './choose-form.js';
+import type { Masking } from './masking.js';
 import { type FollowUp, OuterQuery } from './outer-query.js';
+import type { Placed } from './placed.js';
 import { assertValuesStayInPlace, recall } from './placeholders.js';
 import { type Edit, type EntityTable, type Plan, planOf, render } from './plan.js';
+import { Proofs } from './proofs.js';
+
+export type { Masking };
 
 const STATEMENT_PERMISSIONS = {
   select: 'VIEW',
@@ -34,15 +40,6 @@ export interface Additions {
   /** Conditions by the index of their site. */
   readonly conditions: ReadonlyMap<number, string>;
   readonly edits?: readonly Edit[];
-}
-
-/** What hides the values of restricted fields. */
-export interface Masking {
-  readonly edits: readonly Edit[];
-  /** Tables that the edits swap for `(SELECT …masked columns… FROM <table as written>) alias`. */
-  readonly enclosed: ReadonlySet<EntityTable>;
-  /** Whether the statement may read this column (its databaseName) as NULL. */
-  hides(table: EntityTable, column: string): boolean;
 }
 
 export interface ProtectedSql {
@@ -72,25 +69,28 @@ export class AccessRuleWalker {
     );
     const additions = options.additions?.(plan);
     const edits = [...(additions?.edits ?? []), ...(masking?.edits ?? [])];
+    if (plan.joins.length > 0 && found.some(hasLookups)) {
+      edits.push(...new Proofs(plan, found, this.catalog, masking).apply());
+    }
+    // SQL that is handed out may become part of a statement of any shape.
+    if (this.protections.length === 1 && !options.isHandedOut) {
+      chooseForm(plan, found, this.protections[0]!, this.catalog, options, masking);
+    }
+
     const conditions: (string | undefined)[] = [];
     additions?.conditions.forEach((condition, site) => (conditions[site] = condition));
-
     // Names that never recur are added faster to an object without a prototype.
     const parameters: Record<string, unknown> = options.isHandedOut ? Object.create(null) : {};
-    found.forEach((ofTable, index) => {
-      if (ofTable.length === 0) return;
+    for (let index = 0; index < found.length; index++) {
+      const text = textOf(found[index]!, parameters, options.isHandedOut);
+      if (!text) continue;
       const table = plan.tables[index]!;
-      const texts = ofTable.map(({ sql, parameters: values }) => {
-        values.copyTo(parameters);
-        return options.isHandedOut ? `${CONDITION_START}${sql}${CONDITION_END}` : sql;
-      });
-      const text = texts.join(' AND ');
       const { site, reference } = table;
       // Outside its brackets the condition would see masked values.
       if (masking?.enclosed.has(table)) {
         edits.push({ at: reference.end, rank: 0, write: () => ` WHERE ${text}` });
       } else conditions[site] = conditions[site] ? `${conditions[site]} AND ${text}` : text;
-    });
+    }
 
     recall(plan, this.protections[0]!, options.parameters, parameters);
     assertValuesStayInPlace(plan, options.parameters, this.catalog, !options.isHandedOut);
@@ -102,11 +102,12 @@ export class AccessRuleWalker {
     plan: Plan,
     outer: OuterQuery,
     options: WalkOptions,
-  ): Condition[] {
+  ): Placed[] {
     const { role, qualifier, schema } = table.reference;
     if (role === 'target' && (options.additions || table.site < 0)) return [];
     const isRead = plan.scan.statement === 'select';
-    const conditions: Condition[] = [];
+    const rows = (role === 'from' && keysOfPage(options.map)) || table.namedRows;
+    const conditions: Placed[] = [];
     for (const protection of this.protections) {
       const subjects =
         role === 'target'
@@ -117,14 +118,8 @@ export class AccessRuleWalker {
           table.entities.length > 1 ? subject.metadata : table.entities[0]!,
           schema,
         );
-        const condition = protection.condition(
-          this.catalog,
-          subject,
-          qualifier,
-          table.namedRows,
-          move,
-        );
-        if (condition.sql !== TRUE) conditions.push(condition);
+        const condition = protection.condition(this.catalog, subject, qualifier, rows, move);
+        conditions.push({ protection, options: { rows, move }, condition });
       }
     }
     return conditions;
@@ -150,6 +145,26 @@ export class AccessRuleWalker {
       }
     }
   }
+}
+
+function hasLookups(ofTable: readonly Placed[]): boolean {
+  return ofTable.some(({ condition }) => condition.hasLookups);
+}
+
+/** A table's conditions as one, whose values are added to `parameters`. Empty where all hold. */
+function textOf(
+  ofTable: readonly Placed[],
+  parameters: Record<string, unknown>,
+  isMarked?: boolean,
+): string {
+  let text = '';
+  for (const { condition } of ofTable) {
+    if (condition.sql === TRUE) continue;
+    condition.parameters.copyTo(parameters);
+    if (text) text += ' AND ';
+    text += isMarked ? `${CONDITION_START}${condition.sql}${CONDITION_END}` : condition.sql;
+  }
+  return text;
 }
 
 function targetSubjects(

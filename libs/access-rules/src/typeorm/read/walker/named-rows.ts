@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Site, TableReference } from '../../../sql/scanner/scan-result.js';
-import { nameOf, type Token } from '../../../sql/scanner/token.js';
+import type { StatementText } from './statement-text.js';
 
 /** A column as a clause names it, in lower case. */
 interface Column {
@@ -25,10 +25,7 @@ export class NamedRows {
   private readonly counts = new Map<string, number>();
   private readonly bySite = new Map<Site, Map<string, Equality[]>>();
 
-  constructor(
-    private readonly sql: string,
-    private readonly tokens: readonly Token[],
-  ) {}
+  constructor(private readonly text: StatementText) {}
 
   /** `Infinity` where the key is open. Ask about the tables in their order. */
   count({ role, site, alias, name }: TableReference, { primaryColumns }: EntityMetadata): number {
@@ -53,7 +50,10 @@ export class NamedRows {
     let found = this.bySite.get(site);
     if (found) return found;
     this.bySite.set(site, (found = new Map()));
-    for (const [from, to] of this.conjuncts(this.indexAt(site.start), this.indexAt(site.end))) {
+    for (const [from, to] of this.conjuncts(
+      this.text.indexAt(site.start),
+      this.text.indexAt(site.end),
+    )) {
       for (const equality of this.equalities(from, to)) {
         const key = `${equality.column.table ?? ''}.${equality.column.name}`;
         if (!found.has(key)) found.set(key, []);
@@ -67,14 +67,14 @@ export class NamedRows {
   private conjuncts(from: number, to: number, into: [number, number][] = []): [number, number][] {
     const ends: number[] = [];
     for (let index = from; index < to; index++) {
-      const { key, close } = this.tokens[index]!;
+      const { key, close } = this.text.tokens[index]!;
       if (NO_CONJUNCTION.has(key)) return into;
       if (key === 'AND') ends.push(index);
       if (key === '(' || key === '[') index = close;
     }
     let start = from;
     for (const end of [...ends, to]) {
-      const { key, close } = this.tokens[start]!;
+      const { key, close } = this.text.tokens[start]!;
       if (key === '(' && close === end - 1) this.conjuncts(start + 1, end - 1, into);
       else into.push([start, end]);
       start = end + 1;
@@ -83,12 +83,12 @@ export class NamedRows {
   }
 
   private equalities(from: number, to: number): Equality[] {
-    const middle = from + (this.tokens[from + 1]?.key === '.' ? 3 : 1);
+    const middle = from + (this.text.tokens[from + 1]?.key === '.' ? 3 : 1);
     const column = middle < to ? this.column(from, middle) : undefined;
     if (!column) return [];
-    const { key } = this.tokens[middle]!;
+    const { key } = this.text.tokens[middle]!;
     if (key === 'IN') {
-      const { key, close } = this.tokens[middle + 1]!;
+      const { key, close } = this.text.tokens[middle + 1]!;
       const isList = key === '(' && close === to - 1;
       return isList ? [{ column, count: this.values(middle + 2, close) }] : [];
     }
@@ -100,36 +100,21 @@ export class NamedRows {
   }
 
   private column(from: number, to: number): Column | undefined {
-    const [first, last] = [from, to - 1].map((index) => {
-      const token = this.tokens[index]!;
-      const isName = token.type === 'word' || token.type === 'name';
-      return isName ? nameOf(this.sql, token).toLowerCase() : undefined;
-    });
+    const [first, last] = [from, to - 1].map((index) => this.text.name(index)?.toLowerCase());
     if (!first || !last) return undefined;
     if (to - from === 1) return { name: last };
-    return to - from === 3 && this.tokens[from + 1]!.key === '.'
+    return to - from === 3 && this.text.tokens[from + 1]!.key === '.'
       ? { table: first, name: last }
       : undefined;
   }
 
   /** The length of a list of single values. A spread parameter may hold any number. */
   private values(from: number, to: number): number {
-    const isList = this.tokens.slice(from, to).every(({ type, key, start }, index) => {
+    const isList = this.text.tokens.slice(from, to).every(({ type, key, start }, index) => {
       if (index % 2 === 1) return key === ',';
-      if (type === 'parameter') return this.sql[start + 1] !== '.';
-      return type === 'string' || (type === 'opaque' && /\d/.test(this.sql[start]!));
+      if (type === 'parameter') return this.text.sql[start + 1] !== '.';
+      return type === 'string' || (type === 'opaque' && /\d/.test(this.text.sql[start]!));
     });
     return isList && to > from ? Math.ceil((to - from) / 2) : Infinity;
-  }
-
-  /** The first token that starts at or after a position. */
-  private indexAt(position: number): number {
-    let [low, high] = [0, this.tokens.length - 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.tokens[middle]!.start < position) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

@@ -4,7 +4,10 @@ import { scan } from '../../../sql/scanner/scanner.js';
 import { tokenize } from '../../../sql/scanner/tokenizer.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { TextCache } from '../../../sql/text-cache.js';
+import { type Join, readJoins } from './joins.js';
 import { NamedRows } from './named-rows.js';
+import { readShape, type Shape } from './shape.js';
+import { StatementText } from './statement-text.js';
 
 /** A table in a statement that belongs to entities. */
 export interface EntityTable {
@@ -35,6 +38,8 @@ export interface Plan {
   readonly unplaced: readonly { readonly name: Name; readonly entity: EntityMetadata }[];
   readonly sites: readonly Site[];
   readonly edits: readonly Edit[];
+  readonly joins: readonly Join[];
+  readonly shape: Shape | undefined;
 }
 
 /** Characters of SQL whose plans one data source keeps. */
@@ -70,7 +75,8 @@ export function render(
 function makePlan(sql: string, catalog: Catalog): Plan {
   const lexed = tokenize(sql, catalog.dialect.syntax);
   const result = scan(sql, catalog.dialect.syntax, lexed);
-  const named = new NamedRows(sql, lexed.tokens);
+  const text = new StatementText(sql, lexed.tokens);
+  const named = new NamedRows(text);
   const indexes = new Map<Site, number>();
   const indexOf = (site: Site | undefined): number => {
     if (site && !indexes.has(site)) indexes.set(site, indexes.size);
@@ -93,12 +99,15 @@ function makePlan(sql: string, catalog: Catalog): Plan {
   }
 
   const sites = [...indexes.keys()];
+  const references = tables.map(({ reference }) => reference);
   return {
     sql,
     scan: result,
     tables,
     unplaced: [...unplaced].map(([entity, name]) => ({ entity, name })),
     sites,
+    joins: readJoins(text, references),
+    shape: readShape(text, references),
     edits: sorted([
       ...sites.flatMap(siteEdits),
       ...cteEdits(sql, result, catalog),
