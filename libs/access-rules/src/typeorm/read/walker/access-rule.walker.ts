@@ -32,6 +32,8 @@ export interface WalkOptions {
   readonly followUp?: FollowUp;
   /** The SQL is handed to the caller, and may come back inside another query. */
   readonly isHandedOut?: boolean;
+  /** Tables in SQL that a protected builder handed out keep the conditions that it gave them. */
+  readonly trustsStamps?: boolean;
   /** For a write that has judged its target itself: what to add in place of the rules' condition. */
   readonly additions?: (plan: Plan) => Additions;
 }
@@ -103,7 +105,8 @@ export class AccessRuleWalker {
     outer: OuterQuery,
     options: WalkOptions,
   ): Placed[] {
-    const { role, qualifier, schema } = table.reference;
+    const { role, qualifier, schema, isStamped } = table.reference;
+    if (options.trustsStamps && isStamped && role !== 'target') return [];
     if (role === 'target' && (options.additions || table.site < 0)) return [];
     const isRead = plan.scan.statement === 'select';
     const rows = (role === 'from' && keysOfPage(options.map)) || table.namedRows;
