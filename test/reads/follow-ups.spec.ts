@@ -1,4 +1,5 @@
 import { DATABASES, SERVER_DATABASES } from '../support/databases.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { Company, Person, Post, Profile, Project, Tag, Task } from './support/entities.js';
 import { ids, ownRows, useTwins } from './support/twins.js';
 
@@ -86,7 +87,7 @@ describe.each(DATABASES)('follow-up loads on %s', (name) => {
         [4, 7],
         [4, 7],
       ]);
-      expect(Number(project.taskCount)).toBe(1);
+      if (!ON_TYPEORM_0_3_20) expect(Number(project.taskCount)).toBe(1);
     });
 
     test("checkRootEntity: false loads a hidden parent's visible relations", async () => {

@@ -147,8 +147,10 @@ describe.each(DATABASES)('running a select on %s', (name) => {
   });
 
   test('applied with other options, both hold', async () => {
-    await twins.agree((kit) =>
-      kit.apply(posts(kit), 'VIEW', { checkRootEntity: false, checkRelations: false }).getMany(),
+    await twins.agree(
+      (kit) =>
+        kit.apply(posts(kit), 'VIEW', { checkRootEntity: false, checkRelations: false }).getMany(),
+      { needsApply: true },
     );
   });
 

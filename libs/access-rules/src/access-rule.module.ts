@@ -24,13 +24,15 @@ import { RuleRegistry } from './rule/rule.registry.js';
 import { SearchResolver } from './search/search.resolver.js';
 import { AclHelper } from './typeorm/acl.helper.js';
 import { AuthorizationChecker } from './typeorm/checker/authorization-checker.js';
+import { DataSourceProtector } from './typeorm/data-sources/data-source.protector.js';
 import { DataSources } from './typeorm/data-sources/data-sources.js';
 import {
   type DataSourceOrName,
   type EntityOrSchema,
   protectedRepositoryProvider,
 } from './typeorm/inject-protected-repository.js';
-import { UnprotectedQueryWatch } from './typeorm/watch/unprotected-query.watch.js';
+import { UnprotectedQueryWatch } from './typeorm/data-sources/unprotected-query.watch.js';
+import { ViewCheck } from './typeorm/data-sources/views/view.check.js';
 
 const EXPORTED = [
   AccessContext,
@@ -101,6 +103,8 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
       RuleRegistry,
       { provide: CoverageCheck, useClass: OwnershipCheck },
       DataSources,
+      DataSourceProtector,
+      ViewCheck,
       UnprotectedQueryWatch,
       RequestBinder,
       { provide: APP_INTERCEPTOR, useExisting: RequestBinder },

@@ -5,7 +5,7 @@ import {
   type Criteria,
   Path,
 } from 'nestjs-access-rules';
-import type { DataSource, EntityTarget, SelectQueryBuilder } from 'typeorm';
+import { DataSource, type EntityTarget, type SelectQueryBuilder } from 'typeorm';
 import { rule, startApp, type TestApp } from '../../support/app.js';
 import { type DatabaseName, openDatabase, type TestDatabase } from '../../support/databases.js';
 import { DATA } from './data.js';
@@ -43,12 +43,27 @@ export function kitOf(source: DataSource, acl?: AclHelper): Kit {
   };
 }
 
+/** For a protected data source: nothing is applied unless it has arguments, and SQL is sent raw. */
+export function kitWithoutApply(source: DataSource, acl: AclHelper): Kit {
+  return {
+    ...kitOf(source),
+    apply: (builder, ...rest) => (rest.length > 0 ? acl.apply(builder, ...rest) : builder),
+    sql: async (text, parameters = {}) =>
+      source.query(...forDriver(source, `SELECT * FROM (${text}) typed`, parameters)),
+  };
+}
+
+/** SQL with the driver's own placeholders, and their values. */
+export function forDriver(source: DataSource, text: string, values: object): [string, unknown[]] {
+  return (source.driver as any).escapeQueryWithParameters(text, values, {});
+}
+
 export const ownRows: Process = (criteria) =>
   criteria.andExpression(new Comparison(new Path('owner'), '=', (criteria.user as Row).id));
 
 /**
  * For the enclosing `describe`: a database, and a copy without the rows that are hidden from
- * user 1. By default each entity has the rule that one sees one's own rows.
+ * user 1. Cases also run through a protected data source with no `apply`. By default each entity has the rule that one sees one's own rows.
  */
 export function useTwins(
   name: DatabaseName,
@@ -59,6 +74,7 @@ export function useTwins(
   } = {},
 ) {
   let real: TestDatabase, copy: TestDatabase, apps: TestApp[];
+  let guarded: TestDatabase, guard: TestApp;
 
   beforeAll(async () => {
     real = await openDatabase(name, ENTITIES, options);
@@ -68,8 +84,22 @@ export function useTwins(
     await fill(copy.dataSource, withoutHidden(DATA, isVisible));
     const slowly: Process = (criteria) => new Promise(setImmediate).then(() => process(criteria));
     apps = [await startApp([rule({}, process)]), await startApp([rule({}, slowly)])];
+
+    guarded = await sameRowsAs(real, options);
+    guard = await startApp([
+      rule({}, (criteria) => ((criteria.user as Row).isSlow ? slowly : process)(criteria)),
+    ]);
+    guard.acl.protect(guarded.dataSource);
   });
-  afterAll(() => Promise.all([real?.close(), copy?.close()]));
+  afterAll(async () => {
+    await guarded?.close();
+    await Promise.all([real?.close(), copy?.close()]);
+  });
+
+  const withoutApply = async (query: Case, isSlow: boolean) =>
+    guard.context.run({ id: 1, isSlow }, () =>
+      query(kitWithoutApply(guarded.dataSource, guard.acl)),
+    );
 
   const twins = {
     get source() {
@@ -84,11 +114,13 @@ export function useTwins(
       return context.run({ id }, () => query(kitOf(real.dataSource, acl)));
     },
     /** Under both kinds of rule the answer is the copy's, and without rules it would not be. */
-    async agree(query: Case): Promise<any> {
+    async agree(query: Case, { needsApply = false } = {}): Promise<any> {
       const expected = canonical(await query(kitOf(copy.dataSource)));
       expect(canonical(await twins.as(1, query))).toEqual(expected);
       expect(canonical(await twins.as(1, query, true))).toEqual(expected);
       expect(canonical(await query(kitOf(real.dataSource)))).not.toEqual(expected);
+      for (const isSlow of needsApply ? [] : [false, true])
+        expect(canonical(await withoutApply(query, isSlow))).toEqual(expected);
       return expected;
     },
     async refuse(query: Case, message: RegExp | string): Promise<void> {
@@ -97,6 +129,11 @@ export function useTwins(
         await expect(answer).rejects.toThrow(AccessRuleError);
         await expect(answer).rejects.toThrow(message);
       }
+      // Some of it is harmless as raw SQL. It must fail, or else give the copy's answer.
+      const valuesOf = (rows: any) => canonical(rows.map(Object.values));
+      const raw = await withoutApply(query, false).then(valuesOf, () => undefined);
+      if (raw === undefined) return;
+      expect(raw).toEqual(valuesOf(await query(kitWithoutApply(copy.dataSource, guard.acl))));
     },
     /** One test for each case. */
     cases(cases: Record<string, Case>): void {
@@ -111,6 +148,16 @@ export function useTwins(
     },
   };
   return twins;
+}
+
+async function sameRowsAs({ dataSource: first, url }: TestDatabase, options: object) {
+  if (!url) {
+    const database = await openDatabase('sqlite', ENTITIES, options);
+    await fill(database.dataSource, DATA);
+    return database;
+  }
+  const dataSource = await new DataSource({ ...first.options }).initialize();
+  return { dataSource, close: () => dataSource.destroy() };
 }
 
 export const ids = (rows: Row[]): number[] => rows.map(({ id }) => id).sort((a, b) => a - b);

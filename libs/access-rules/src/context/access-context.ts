@@ -7,17 +7,23 @@ import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { AccessUser } from './access-user.js';
 import { systemCalls } from './as-system.decorator.js';
 import { bindObservable, type Enter } from './bind-observable.js';
+import { CallSite } from './call-site.js';
+import { MistakeReporter } from './mistake-reporter.js';
 import { type Scope, Task, type UserSource } from './scope.js';
 
 /** Knows who is asking: the request's user, a user that you name, or the system. */
 @Injectable()
 export class AccessContext {
   private readonly storage = new AsyncLocalStorage<Scope>();
+  private readonly anonymous?: MistakeReporter;
 
   /** @internal */
   constructor(
     @Optional() @Inject(ACCESS_RULE_OPTIONS) private readonly options?: AccessRuleModuleOptions,
-  ) {}
+  ) {
+    const mode = options?.anonymousQueries ?? 'allow';
+    if (mode !== 'allow') this.anonymous = new MistakeReporter(mode);
+  }
 
   /** The current user. There is none as system. */
   get user(): AccessUser | undefined {
@@ -114,13 +120,22 @@ export class AccessContext {
   capture(): Scope {
     const parent = this.scope;
     const task = parent?.task ?? new Task();
+    const user = this.userOf(parent);
+    const isChosen = !!parent && !parent.source;
     return {
       task,
       origin: parent?.origin ?? task,
       isSystem: parent?.isSystem ?? false,
-      user: this.userOf(parent),
+      user,
       ruleDepth: (parent?.ruleDepth ?? 0) + 1,
+      reportAnonymous: user || isChosen ? undefined : this.anonymous && reportTo(this.anonymous),
     };
+  }
+
+  /** @internal Whether this is the system, or a rule that is looking something up. */
+  get isExempt(): boolean {
+    const { scope } = this;
+    return !!scope && (scope.isSystem || scope.ruleRun?.isOver === false);
   }
 
   private userOf(scope: Scope | undefined): AccessUser | undefined {
@@ -135,6 +150,18 @@ function nested(parent: Scope | undefined, user: AccessUser | undefined, isSyste
   const isInRequest = parent?.task.request && !parent.task.isOver;
   const task = parent && (isInRequest || ruleDepth > 0) ? parent.task : new Task();
   return { task, origin: parent?.origin ?? task, isSystem, user, ruleDepth };
+}
+
+function reportTo(reporter: MistakeReporter): Scope['reportAnonymous'] {
+  const site = new CallSite();
+  return (entityName) =>
+    reporter.report(
+      `The rules for ${entityName} run for nobody: there is no user here. For login, sign-up, ` +
+        'seeds and jobs use @AsSystem() or AccessContext.runAsSystem(). If nobody is meant, use ' +
+        'AccessContext.run(undefined, …).',
+      entityName,
+      site,
+    );
 }
 
 function settled(user: AccessUser | undefined): AccessUser | undefined {

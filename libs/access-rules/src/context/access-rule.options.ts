@@ -17,6 +17,18 @@ export interface AccessRuleModuleOptions {
    * The default is `'allow'`.
    */
   unprotectedQueries?: 'allow' | 'warn' | 'throw';
+
+  /**
+   * Makes all that reaches the database through the app's data sources obey the rules, or through
+   * those with these names. The one without a name is `'default'`.
+   */
+  protectDataSources?: boolean | readonly string[];
+
+  /**
+   * What to do when rules run for nobody outside `AccessContext.run(undefined, …)`. The default is
+   * `'allow'`.
+   */
+  anonymousQueries?: 'allow' | 'warn' | 'throw';
 }
 
 export interface AccessRuleModuleAsyncOptions {
@@ -26,18 +38,34 @@ export interface AccessRuleModuleAsyncOptions {
 }
 
 export function checkOptions(options: AccessRuleModuleOptions): AccessRuleModuleOptions {
-  const { getUser, unprotectedQueries = 'allow', ...others } = options ?? {};
+  const {
+    getUser,
+    unprotectedQueries = 'allow',
+    protectDataSources = false,
+    anonymousQueries = 'allow',
+    ...others
+  } = options ?? {};
   const [unknown] = Object.keys(others);
   if (unknown !== undefined) {
     throw new AccessRuleError(
-      `AccessRuleModule has no option "${unknown}". It has getUser and unprotectedQueries.`,
+      `AccessRuleModule has no option "${unknown}". It has getUser, protectDataSources, ` +
+        'unprotectedQueries and anonymousQueries.',
     );
   }
   if (getUser !== undefined && typeof getUser !== 'function') {
     throw new AccessRuleError('The option getUser must be a function.');
   }
-  if (!['allow', 'warn', 'throw'].includes(unprotectedQueries)) {
-    throw new AccessRuleError("The option unprotectedQueries must be 'allow', 'warn' or 'throw'.");
+  for (const [name, value] of Object.entries({ unprotectedQueries, anonymousQueries })) {
+    if (['allow', 'warn', 'throw'].includes(value)) continue;
+    throw new AccessRuleError(`The option ${name} must be 'allow', 'warn' or 'throw'.`);
   }
-  return { getUser, unprotectedQueries };
+  const isNames =
+    Array.isArray(protectDataSources) &&
+    protectDataSources.every((name) => typeof name === 'string' && name !== '');
+  if (typeof protectDataSources !== 'boolean' && !isNames) {
+    throw new AccessRuleError(
+      "The option protectDataSources must be true, false or a list of names, such as ['default'].",
+    );
+  }
+  return { getUser, unprotectedQueries, protectDataSources, anonymousQueries };
 }

@@ -37,4 +37,8 @@ export interface Scope {
   readonly user?: AccessUser;
   /** How many rules are running around this point, each waiting on a query of its own. */
   readonly ruleDepth: number;
+  /** Set inside a rule. What the rule started may outlive it, and is then no look-up of its own. */
+  readonly ruleRun?: { isOver: boolean };
+  /** Set where nobody is asking, and the app wants to hear of it before a rule runs. */
+  readonly reportAnonymous?: (entityName: string) => void;
 }

@@ -58,7 +58,14 @@ export class AccessRuleExecutor {
         if (running) return running.then(() => runFrom(index + 1));
       }
     };
-    return this.context.enter(scope, () => runFrom(0));
+    const ruleRun = { isOver: false };
+    let running: MaybePromise<void> = undefined;
+    try {
+      running = this.context.enter({ ...scope, ruleRun }, () => runFrom(0));
+      return isThenable(running) ? running.finally(() => (ruleRun.isOver = true)) : undefined;
+    } finally {
+      if (!running) ruleRun.isOver = true;
+    }
   }
 
   /** @internal Whether any rule could speak about the entity. */
@@ -90,6 +97,7 @@ function runRule(
   const process = (instance: AccessRuleInterface): MaybePromise<void> =>
     andThen(instance.isApplicable ? instance.isApplicable(criteria) : true, (isApplicable) => {
       if (!isApplicable) return observer?.(rule.name, 'isApplicable');
+      scope.reportAnonymous?.(entityName(criteria.entityClass));
       return andThen(instance.process(criteria), (result) => {
         if (isExpression(result) || typeof result === 'boolean') {
           throw new AccessRuleError(

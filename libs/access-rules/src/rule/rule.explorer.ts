@@ -13,6 +13,8 @@ import { resolveScoped } from './scoped-provider.js';
 
 export interface RegisteredRule extends Author {
   readonly match: RuleMatch;
+  /** It picks its entities, by its match or by `coversEntity`. */
+  readonly isSpecific: boolean;
   covers(entityClass: EntityClass): boolean;
   /** A request-scoped or transient rule is made once for each task, asynchronously. */
   instanceFor(task: Task): AccessRuleInterface | Promise<AccessRuleInterface>;
@@ -78,6 +80,7 @@ export class RuleExplorer {
         name,
         message: match.message,
         match,
+        isSpecific: !!match.entities || !!rule?.coversEntity,
         covers: (entity) => match.covers(entity) && rule?.coversEntity?.(entity) !== false,
         instanceFor(task) {
           if (state === 'awaited') throw tooEarly(name);

@@ -44,6 +44,13 @@ export class RuleRegistry implements OnModuleInit {
     ));
   }
 
+  /** While Nest is still creating providers: the rules that are known, and what is awaited. */
+  soFar(): { rules: readonly RegisteredRule[]; awaited: string } | undefined {
+    if (this.ordered) return undefined;
+    const { rules, awaitedFactory: awaited } = this.explorer.explore();
+    return awaited === undefined ? void this.all() : { rules, awaited };
+  }
+
   covering(entityClass: EntityClass): readonly RegisteredRule[] {
     const all = this.all();
     let rules = this.byEntity.get(entityClass);

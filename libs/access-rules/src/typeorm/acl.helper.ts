@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import {
+  type DataSource,
   type EntityManager,
   type ObjectLiteral,
   type QueryBuilder,
@@ -10,8 +11,10 @@ import { AccessRuleError } from '../errors/access-rule.error.js';
 import { AccessRuleExecutor } from '../rule/access-rule.executor.js';
 import { RuleRegistry } from '../rule/rule.registry.js';
 import type { AclOptions } from './conditions/acl-options.js';
-import { addProtection, assertBuilder, guardWith } from './builders/protect.js';
-import { DataSources } from './data-sources/data-sources.js';
+import { isLeftToOuterQuery } from './builders/base.mixin.js';
+import { ABOUT_MOCKS, addProtection, assertBuilder, guardWith } from './builders/protect.js';
+import { DataSourceProtector } from './data-sources/data-source.protector.js';
+import { DataSources, isDataSource } from './data-sources/data-sources.js';
 import { dialectOf } from './internals/dialect-of.js';
 import { explainQuery } from './explain/explain-query.js';
 import type { QueryExplanation } from './explain/explanation.js';
@@ -20,6 +23,9 @@ import { whenSettled } from './conditions/pending-rules.js';
 import { Protection } from './conditions/protection.js';
 import { type GuardSource, ProtectedManager } from './managers/protected-manager.js';
 import { bindRepository } from './managers/protected-repository.js';
+import { findGuard } from './read/guard.js';
+import { interceptorOf } from './read/interceptor.js';
+import { type ProtectedBuilder, renderProtected } from './read/rendering.js';
 
 /** Applies the access rules to TypeORM's builders, repositories and managers. */
 @Injectable()
@@ -30,6 +36,7 @@ export class AclHelper {
     private readonly context: AccessContext,
     private readonly dataSources: DataSources,
     private readonly registry: RuleRegistry,
+    private readonly protector: DataSourceProtector,
   ) {}
 
   /**
@@ -65,10 +72,10 @@ export class AclHelper {
     options?: AclOptions,
   ): T {
     if (!isEntityManager(repository?.manager) || !repository.target) {
-      throw new AccessRuleError('repository() takes a TypeORM repository.');
+      throw new AccessRuleError(`repository() takes a TypeORM repository. ${ABOUT_MOCKS}`);
     }
     const source = this.guardSource(repository.manager, permission, options);
-    return bindRepository(repository, (manager) => ProtectedManager.of(manager, source));
+    return bindRepository(repository, (original) => ProtectedManager.of(original, source));
   }
 
   /**
@@ -80,8 +87,26 @@ export class AclHelper {
    */
   manager(entityManager: EntityManager, permission?: string, options?: AclOptions): EntityManager {
     if (!isEntityManager(entityManager))
-      throw new AccessRuleError('manager() takes a TypeORM EntityManager.');
-    return ProtectedManager.of(entityManager, this.guardSource(entityManager, permission, options));
+      throw new AccessRuleError(`manager() takes a TypeORM EntityManager. ${ABOUT_MOCKS}`);
+    const source = this.guardSource(entityManager, permission, options);
+    return ProtectedManager.of(() => entityManager, source);
+  }
+
+  /**
+   * Makes all that reaches the database through a data source obey the rules, as the option
+   * `protectDataSources` does, and returns it. It is for one that the app opens itself.
+   *
+   * @example
+   * await acl.protect(dataSource).getRepository(Contact).find();
+   */
+  protect<T extends DataSource>(dataSource: T): T {
+    if (!isDataSource(dataSource)) {
+      throw new AccessRuleError(
+        'protect() takes a TypeORM DataSource. In a test with a mock, mock AclHelper instead.',
+      );
+    }
+    this.protector.protect(dataSource);
+    return dataSource;
   }
 
   /**
@@ -92,7 +117,10 @@ export class AclHelper {
    * (await acl.prepare(acl.apply(contacts.createQueryBuilder('contact')))).getSql();
    */
   async prepare<T extends QueryBuilder<ObjectLiteral>>(queryBuilder: T): Promise<T> {
-    await whenSettled(() => queryBuilder.getQuery());
+    const guard = findGuard(queryBuilder);
+    if (!guard || isLeftToOuterQuery(guard)) return queryBuilder;
+    const builder = queryBuilder as unknown as ProtectedBuilder;
+    await whenSettled(() => renderProtected(builder, { isHandedOut: true }));
     return queryBuilder;
   }
 
@@ -102,8 +130,11 @@ export class AclHelper {
    * @example
    * console.log((await acl.explain(acl.apply(contacts.createQueryBuilder('contact')))).text);
    */
-  explain(queryBuilder: QueryBuilder<ObjectLiteral>): Promise<QueryExplanation> {
-    return explainQuery(queryBuilder, this.registry);
+  async explain(queryBuilder: QueryBuilder<ObjectLiteral>): Promise<QueryExplanation> {
+    assertBuilder(queryBuilder);
+    const guard = !findGuard(queryBuilder) && interceptorOf(dataSourceOf(queryBuilder))?.guardNow();
+    const builder = guard ? guard.protect(queryBuilder.clone(), guard) : queryBuilder;
+    return explainQuery(builder, this.registry);
   }
 
   private guardSource(

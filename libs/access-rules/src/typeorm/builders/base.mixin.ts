@@ -1,11 +1,17 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
-import { dataSourceOf, type OpenBuilder } from '../internals/builder.js';
+import {
+  dataSourceOf,
+  defineMethod,
+  type OpenBuilder,
+  TRANSITIONS,
+  viewOf,
+} from '../internals/builder.js';
 import { PendingRules } from '../conditions/pending-rules.js';
 import { remember } from '../read/walker/placeholders.js';
-import { stamped } from '../internals/vouching.js';
-import { isLeftToOuterQuery, passOn } from '../read/enclosure.js';
-import { findGuard, guardOf, setGuard } from '../read/guard.js';
+import { deferred, stamped } from '../read/embedded-sql.js';
+import { findGuard, type Guard, guardOf, setGuard } from '../read/guard.js';
+import { interceptorOf } from '../read/interceptor.js';
 import { withColumnNames } from './property-names.js';
 import {
   type ProtectedBuilder,
@@ -21,8 +27,10 @@ export type BuilderClass<T> = new (
 
 type Method = (this: object, ...args: unknown[]) => object;
 
-/** Methods that may answer with a builder of another class. */
-const TRANSITIONS = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore', 'relation'];
+/** A condition of a WHERE whose SQL is asked for each time that the builder's is made. */
+export class LateCondition {
+  constructor(readonly write: () => [sql: string, values: Record<string, unknown>]) {}
+}
 
 /** What every protected builder does: it writes protected SQL, and so do the builders it makes. */
 export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<ProtectedBuilder> {
@@ -34,13 +42,24 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
 
     override createQueryBuilder(queryRunner?: QueryRunner): this {
       const builder = super.createQueryBuilder(queryRunner);
-      const { protections, protect, session } = guardOf(this);
-      setGuard(builder, { protections, protect, session });
+      const { protections, protect, session, isDefault } = guardOf(this);
+      setGuard(builder, { protections, protect, session, isDefault });
       return builder;
     }
 
     override getQuery(): string {
-      return isLeftToOuterQuery(guardOf(this)) ? super.getQuery() : stamped(handOut(this).sql);
+      if (isLeftToOuterQuery(guardOf(this))) return super.getQuery();
+      try {
+        return marked(this, handOut(this).sql);
+      } catch (error) {
+        const canWait = interceptorOf(dataSourceOf(this))?.protects && isSelect(this);
+        if (!canWait || !(error instanceof PendingRules)) throw error;
+        const later = this.clone();
+        return deferred(super.getQuery(), guardOf(this).protections[0]!, () => {
+          const { sql, given, parameters } = handOut(later);
+          return [stamped(sql), Object.assign(given, parameters)];
+        });
+      }
     }
 
     override getParameters(): Record<string, unknown> {
@@ -56,12 +75,39 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
     }
 
     override getQueryAndParameters(): [string, unknown[]] {
-      return toDriverQuery(this, renderProtected(this));
+      const [sql, values] = toDriverQuery(this, renderProtected(this, { isShown: true }));
+      return [interceptorOf(dataSourceOf(this))?.protects ? marked(this, sql) : sql, values];
     }
 
     override getSql(): string {
       if (guardOf(this).isFragment) return super.getQueryAndParameters()[0];
       return this.getQueryAndParameters()[0];
+    }
+
+    /** A CTE under this builder's own protection is protected as a part of it. */
+    override createCteExpression(): string {
+      const { commonTableExpressions: given } = this.expressionMap;
+      if (given.length === 0) return '';
+      const { protections } = guardOf(this);
+      const commonTableExpressions = given.map((cte) => {
+        const inner = typeof cte.queryBuilder === 'string' ? undefined : cte.queryBuilder;
+        const guard = inner && findGuard(inner);
+        if (!guard?.protections.every((one) => protections.includes(one))) return cte;
+        const queryBuilder = viewOf(inner!, {});
+        setGuard(queryBuilder, { ...guard, isFragment: true });
+        return { ...cte, queryBuilder };
+      });
+      const expressionMap = viewOf(this.expressionMap, { commonTableExpressions });
+      return super.createCteExpression.call(viewOf(this, { expressionMap }));
+    }
+
+    override createWhereConditionExpression(condition: unknown, alwaysWrap?: boolean): string {
+      if (!(condition instanceof LateCondition)) {
+        return super.createWhereConditionExpression(condition, alwaysWrap);
+      }
+      const [sql, values] = condition.write();
+      addMissing(this, values);
+      return sql;
     }
 
     override replacePropertyNamesForTheWholeQuery(text: string): string {
@@ -80,20 +126,40 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
 
   for (const name of TRANSITIONS) {
     const original = (Base.prototype as Record<string, Method>)[name]!;
-    const value: Method = function (...args) {
+    defineMethod(Protected.prototype, name, function (this: object, ...args: unknown[]) {
       const builder = original.apply(this, args);
       const guard = guardOf(this);
       return builder === this ? builder : guard.protect(builder, guard);
-    };
-    Object.defineProperty(Protected.prototype, name, { value, writable: true, configurable: true });
+    });
   }
   return Protected;
+}
+
+/** Whether a builder's text is going into the query that made it, which will protect it. */
+export function isLeftToOuterQuery({ isFragment, session }: Guard): boolean {
+  return !!isFragment || !!session;
+}
+
+function isSelect({ expressionMap }: OpenBuilder): boolean {
+  return expressionMap.queryType === 'select';
+}
+
+/** Tells a data source that protects or watches that this SQL has been seen to. */
+function marked(builder: OpenBuilder, sql: string): string {
+  return interceptorOf(dataSourceOf(builder)) && isSelect(builder) ? stamped(sql) : sql;
 }
 
 function handOut(builder: ProtectedBuilder): Rendered {
   const rendered = renderProtected(builder, { isHandedOut: true });
   remember(guardOf(builder).protections[0]!, rendered.parameters);
   // The builder keeps the values, and TypeORM passes those of a `subQuery()` on to its parent.
-  passOn(rendered.parameters, builder);
+  addMissing(builder, rendered.parameters);
   return rendered;
+}
+
+function addMissing(builder: OpenBuilder, values: Record<string, unknown>): void {
+  for (const name in values) {
+    if (!Object.hasOwn(builder.expressionMap.parameters, name))
+      builder.setParameter(name, values[name]);
+  }
 }

@@ -21,6 +21,11 @@ const MIXINS = new Map<string | undefined, Mixin>([
   ['RelationQueryBuilder', withProtectedRelations],
 ]);
 
+export const ABOUT_MOCKS =
+  'In a test with a mock, mock AclHelper instead: { provide: AclHelper, useValue: { apply: (x) => ' +
+  'x, repository: (x) => x, manager: (x) => x } }. For @InjectProtectedRepository, provide the ' +
+  'mock under getProtectedRepositoryToken(entity).';
+
 const prototypes = new WeakMap<object, object>();
 
 /** Adds a protection to those that a builder has. */
@@ -32,6 +37,7 @@ export function addProtection<T extends object>(builder: T, protection: Protecti
   return protect(builder, {
     ...guard,
     isFragment: false,
+    isDefault: false,
     protections: isKnown ? protections : [...protections, protection],
   });
 }
@@ -45,7 +51,7 @@ export function assertBuilder(builder: unknown): asserts builder is object {
   const found = (builder as object | undefined)?.constructor?.name ?? String(builder);
   throw new AccessRuleError(
     `${found} is no query builder that can be protected. Pass one from createQueryBuilder(), or ` +
-      'use AclHelper.repository() for a repository.',
+      `use AclHelper.repository() for a repository. ${ABOUT_MOCKS}`,
   );
 }
 

@@ -2,7 +2,6 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import {
   copyOfMap,
   dataSourceOf,
-  lateCondition,
   type LoadedEntities,
   mainMetadataOf,
   type OpenSelectBuilder,
@@ -10,9 +9,9 @@ import {
   withDataSource,
 } from '../internals/builder.js';
 import { PendingRules } from '../conditions/pending-rules.js';
-import { vouchFor } from '../internals/vouching.js';
-import type { BuilderClass } from './base.mixin.js';
-import { passOn } from '../read/enclosure.js';
+import { unfiltered } from '../internals/unfiltered.js';
+import { type BuilderClass, LateCondition } from './base.mixin.js';
+import { ParentKeys } from '../read/fields/hidden-relations.js';
 import {
   hasFollowUps,
   protectedAttributes,
@@ -21,21 +20,16 @@ import {
   withoutHolding,
 } from '../read/follow-ups.js';
 import { beginRun, findGuard, guardOf, setGuard } from '../read/guard.js';
+import { interceptorOf } from '../read/interceptor.js';
 import {
   type ProtectedBuilder,
-  type Rendered,
   renderProtected,
   retrying,
+  toDriverQuery,
 } from '../read/rendering.js';
 import { cacheIdFor, isAlwaysCached, isCached } from '../read/result-cache.js';
 
 type ProtectedSelect = OpenSelectBuilder & ProtectedBuilder;
-
-// Both are set and cleared within one synchronous call into TypeORM.
-/** The query that `loadRawResults` has built, and TypeORM is about to ask for. */
-let built: [string, unknown[]] | undefined;
-/** TypeORM is wrapping this query in a plain one, for `take` or `getExists`, to run at once. */
-let wrapping: { readonly protections: unknown; rendered?: Rendered } | undefined;
 
 /** Makes each way of running a select wait for the rules, and protects the queries it leads to. */
 export function withProtectedRuns(
@@ -52,29 +46,22 @@ export function withProtectedRuns(
     override getExistsCondition(subQuery: ProtectedSelect): [unknown, ObjectLiteral] {
       if (!findGuard(subQuery)) return super.getExistsCondition(subQuery);
       const inner = subQuery.clone();
-      const condition = lateCondition(() => {
-        const [sql, values] = super.getExistsCondition(inner);
-        passOn(values, this);
-        return sql as string;
-      });
-      return [condition, inner.unprotectedParameters()];
+      const condition = new LateCondition(
+        () => super.getExistsCondition(inner) as [string, ObjectLiteral],
+      );
+      return [() => condition, inner.unprotectedParameters()];
     }
 
     override getQuery(): string {
-      if (wrapping?.protections !== guardOf(this).protections) return super.getQuery();
-      const current = wrapping;
-      return (current.rendered = whileWrapping(undefined, () => renderProtected(this))).sql;
+      const { wrapper } = guardOf(this);
+      if (!wrapper) return super.getQuery();
+      const { sql, given, parameters } = renderProtected(this);
+      wrapper.values = Object.assign(given, parameters);
+      return sql;
     }
 
     override getParameters(): Record<string, unknown> {
-      const rendered = wrapping?.protections === guardOf(this).protections && wrapping.rendered;
-      return rendered ? { ...rendered.given, ...rendered.parameters } : super.getParameters();
-    }
-
-    override getQueryAndParameters(): [string, unknown[]] {
-      const query = built ?? super.getQueryAndParameters();
-      built = undefined;
-      return query;
+      return guardOf(this).wrapper?.values ?? super.getParameters();
     }
 
     /** Every way of running a select that goes through `loadRawResults` starts here. */
@@ -84,65 +71,76 @@ export function withProtectedRuns(
     }
 
     override execute(): Promise<unknown> {
-      beginRun(this);
-      const self = snapshot(this);
-      return retrying(self, () => vouchFor(() => super.execute.call(self)));
+      return sendDirectly(this, (self) => super.execute.call(self));
     }
 
     override stream(): Promise<unknown> {
-      beginRun(this);
-      const self = snapshot(this);
-      return retrying(self, () => vouchFor(() => super.stream.call(self)));
+      return sendDirectly(this, (self) => super.stream.call(self));
     }
 
     override loadRawResults(runner: QueryRunner): Promise<unknown[]> {
       let query: [string, unknown[]];
       try {
-        query = whileWrapping(undefined, () => super.getQueryAndParameters());
+        query = queryOf(this);
       } catch (error) {
         if (!(error instanceof PendingRules)) throw error;
         const self = snapshot(this);
         return error.settled.then(() => self.loadRawResults(runner));
       }
       const self = isCached(this) ? withMap(this, { cacheId: cacheIdFor(this, query) }) : this;
-      built = query;
-      try {
-        return vouchFor(() => super.loadRawResults.call(self, runner));
-      } finally {
-        built = undefined;
-      }
+      const built = viewOf(self, { getQueryAndParameters: () => query });
+      return super.loadRawResults.call(built, pastInterceptor(runner, this));
     }
 
     override executeExistsQuery(runner: QueryRunner): Promise<boolean> {
-      const self = snapshot(this);
-      return wrapped(self, () => super.executeExistsQuery.call(withCachedWrapper(self), runner));
+      return wrapped(snapshot(this), (self) =>
+        super.executeExistsQuery.call(withCachedWrapper(self), pastInterceptor(runner, this)),
+      );
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<LoadedEntities> {
       const load = (builder: ProtectedSelect, on = runner): Promise<LoadedEntities> =>
-        super.executeEntitiesAndRawResults.call(builder, on);
+        super.executeEntitiesAndRawResults.call(builder, pastInterceptor(on, this));
       const map = this.expressionMap;
       if (hasFollowUps(map)) return loadWithFollowUps(snapshot(this), runner, load);
       if (!(map.skip || map.take) || map.joinAttributes.length === 0) return load(this);
-      const self = snapshot(this);
-      return wrapped(self, () => load(withOwnCacheId(self)));
+      return wrapped(snapshot(this), (self) => load(withOwnCacheId(self)));
     }
   };
 }
 
-function whileWrapping<T>(current: typeof wrapping, work: () => T): T {
-  const outer = wrapping;
-  wrapping = current;
-  try {
-    return work();
-  } finally {
-    wrapping = outer;
-  }
+function queryOf(builder: ProtectedSelect): [string, unknown[]] {
+  return toDriverQuery(builder, renderProtected(builder));
 }
 
-function wrapped<T>(builder: ProtectedSelect, run: () => Promise<T>): Promise<T> {
-  const { protections } = guardOf(builder);
-  return retrying(builder, () => whileWrapping({ protections }, () => vouchFor(run)));
+/** All that TypeORM sends for a protected select has been seen to, so it needs no second look. */
+function pastInterceptor(runner: QueryRunner, builder: ProtectedSelect): QueryRunner {
+  return interceptorOf(dataSourceOf(builder)) ? unfiltered(runner) : runner;
+}
+
+/** For the ways of running that ask for the SQL first, and then for a runner. */
+function sendDirectly<T>(
+  builder: ProtectedSelect,
+  send: (builder: ProtectedSelect) => Promise<T>,
+): Promise<T> {
+  beginRun(builder);
+  const self = snapshot(builder);
+  const queryRunner = self.queryRunner && pastInterceptor(self.queryRunner, self);
+  const view: ProtectedSelect = viewOf(self, {
+    queryRunner,
+    getQueryAndParameters: () => queryOf(view),
+    obtainQueryRunner: () => queryRunner ?? pastInterceptor(self.obtainQueryRunner(), self),
+  });
+  return retrying(view, () => send(view));
+}
+
+/** Runs a snapshot that TypeORM may wrap. It does so with a clone, which shares the guard. */
+function wrapped<T>(
+  builder: ProtectedSelect,
+  run: (builder: ProtectedSelect) => Promise<T>,
+): Promise<T> {
+  setGuard(builder, { ...guardOf(builder), wrapper: {} });
+  return retrying(builder, () => run(builder));
 }
 
 async function loadWithFollowUps(
@@ -152,7 +150,7 @@ async function loadWithFollowUps(
 ): Promise<LoadedEntities> {
   const map = builder.expressionMap;
   const metadata = mainMetadataOf(map);
-  if (!metadata) return wrapped(builder, () => load(builder, runner));
+  if (!metadata) return wrapped(builder, (self) => load(self, runner));
   const guard = guardOf(builder);
 
   // Listeners wait until the lazy relations that they might touch are protected. As in TypeORM they
@@ -163,15 +161,23 @@ async function loadWithFollowUps(
     if (map.callListeners) await runner.broadcaster.broadcast('Load', metadata, entities);
   };
   const loader = protectedLoader(dataSourceOf(builder), metadata, () => guard, true);
+  const keys = new ParentKeys(metadata, guard.protections);
+  const createQueryBuilder = keys.builders(dataSourceOf(builder), (made, protections) =>
+    guard.protect(made, { protections, protect: guard.protect }),
+  );
   const loadRelation: typeof loader.load = async (relation, entities, ...rest) => {
     await (announced ??= announce(entities as ObjectLiteral[]));
+    await keys.expect(relation);
     return loader.load(relation, entities, ...rest);
   };
   const relationLoader = viewOf(loader, { load: loadRelation });
 
-  const loaded = await wrapped(builder, () => {
+  const loaded = await wrapped(builder, (wrappable) => {
     const members = { ...protectedAttributes(map, guard), callListeners: false };
-    const self = withMap(withDataSource(withOwnCacheId(builder), { relationLoader }), members);
+    const self = withMap(
+      withDataSource(withOwnCacheId(wrappable), { relationLoader, createQueryBuilder }),
+      members,
+    );
     return load(self, withoutHolding(runner, builder));
   });
   await (announced ?? announce(loaded.entities));
@@ -196,7 +202,7 @@ function withCachedWrapper(builder: ProtectedSelect): ProtectedSelect {
 
 function wrapperCacheId(builder: ProtectedSelect, purpose: string): string {
   const { skip, take } = builder.expressionMap;
-  const [sql, values] = whileWrapping(undefined, () => builder.getQueryAndParameters());
+  const [sql, values] = queryOf(builder);
   return cacheIdFor(builder, [sql, [values, purpose, skip, take]]);
 }
 

@@ -1,8 +1,19 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
-import { type DataSource, InstanceChecker } from 'typeorm';
+import type { DataSource } from 'typeorm';
 import { AccessContext } from '../../context/access-context.js';
 import { Gate } from '../write/connection/gate.js';
+
+/** Reads no property, at which a provider that stands in for a request's own object may throw. */
+export function isDataSource(instance: unknown): instance is DataSource {
+  if (typeof instance !== 'object' || instance === null) return false;
+  try {
+    const kind: unknown = Object.getOwnPropertyDescriptor(instance, '@instanceof')?.value;
+    return kind === Symbol.for('DataSource');
+  } catch {
+    return false;
+  }
+}
 
 /** The data sources of the app: its providers, and any other that `AclHelper` has been given. */
 @Injectable()
@@ -49,7 +60,7 @@ export class DataSources implements OnModuleInit {
 
   private explore(): void {
     for (const { instance } of this.discovery.getProviders()) {
-      if (InstanceChecker.isDataSource(instance)) this.add(instance);
+      if (isDataSource(instance)) this.add(instance);
     }
   }
 }

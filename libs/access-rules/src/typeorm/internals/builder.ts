@@ -22,6 +22,7 @@ export interface OpenBuilder {
   replacePropertyNamesForTheWholeQuery(sql: string): string;
   createCteExpression(): string;
   createWhereExpression(): string;
+  createWhereConditionExpression(condition: unknown, alwaysWrap?: boolean): string;
   createOrderByExpression?(): string;
   createLimitExpression?(): string;
   getInsertedColumns?(): EntityMetadata['columns'];
@@ -55,7 +56,8 @@ export interface OpenRelationBuilder extends OpenBuilder {
 
 /** The name of TypeORM's class that a builder is or extends, such as `SelectQueryBuilder`. */
 export function kindOfBuilder(builder: unknown): string | undefined {
-  return (builder as { '@instanceof'?: symbol } | undefined)?.['@instanceof']?.description;
+  const kind = (builder as { '@instanceof'?: unknown } | undefined)?.['@instanceof'];
+  return typeof kind === 'symbol' ? kind.description : undefined;
 }
 
 export function isEntityManager(value: unknown): boolean {
@@ -123,15 +125,14 @@ export function runnerView(runner: QueryRunner, overrides: Partial<QueryRunner>)
   });
 }
 
-/** An argument for `where()` whose text is asked for each time the builder's SQL is made. */
-export function lateCondition(write: () => string): () => unknown {
-  const clause = {
-    type: 'simple',
-    get condition(): string {
-      return write();
-    },
-  };
-  return () => ({ operator: 'brackets', condition: [clause] });
+/** Methods of a builder that may answer with a builder of another class. */
+export const TRANSITIONS = 'select insert update delete softDelete restore relation'.split(' ');
+
+export type Method = (this: never, ...args: never[]) => unknown;
+
+/** Gives a class a method, as its own declaration would. */
+export function defineMethod(prototype: object, name: string, value: Method): void {
+  Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
 }
 
 export function mainMetadataOf(map: ExpressionMap): EntityMetadata | undefined {

@@ -1,4 +1,5 @@
 import type {
+  DataSource,
   EntityManager,
   EntityTarget,
   ObjectLiteral,
@@ -32,4 +33,20 @@ export function withOwnRepositories(Base: typeof EntityManager): typeof EntityMa
       return pinManager(super.getTreeRepository(target), this);
     }
   };
+}
+
+const TRANSACTIONAL_NAME = '@transactional/data-source';
+
+/**
+ * A data source as typeorm-transactional does not know it. That package looks at a repository's
+ * `manager.connection`, and swaps the manager for a plain one only if it finds its name there.
+ */
+export function unknownToTransactional(dataSource: DataSource): DataSource {
+  if (!(TRANSACTIONAL_NAME in dataSource)) return dataSource;
+  return new Proxy(dataSource, {
+    get(target, key) {
+      const value: unknown = key === TRANSACTIONAL_NAME ? undefined : Reflect.get(target, key);
+      return typeof value === 'function' && key !== 'constructor' ? value.bind(target) : value;
+    },
+  });
 }

@@ -1,7 +1,6 @@
 import { type DataSource, EntityManager, type QueryRunner } from 'typeorm';
 import { dataSourceOf, runnerView } from './builder.js';
 import { withOwnRepositories } from './repositories.js';
-import { vouchFor } from './vouching.js';
 
 /**
  * A last argument to a runner's `query` or `stream`: the rules have been applied to this statement,
@@ -20,7 +19,7 @@ export function sendChecked<T>(
   values?: unknown,
   isStructured?: boolean,
 ): Promise<T> {
-  return vouchFor(() => (runner.query as Send)(sql, values, isStructured, CHECKED));
+  return (runner.query as Send)(sql, values, isStructured, CHECKED);
 }
 
 /**
@@ -35,6 +34,8 @@ export function unfiltered(runner: QueryRunner): QueryRunner {
     [ORIGINAL]: runner,
     query: (sql: string, values?: unknown, isStructured?: boolean) =>
       sendChecked(runner, sql, values, isStructured),
+    stream: (sql: string, values?: unknown, onEnd?: unknown, onError?: unknown) =>
+      (runner.stream as Send)(sql, values, onEnd, onError, CHECKED),
     get manager() {
       return (manager ??= plainManager(dataSourceOf(runner), view));
     },

@@ -1,8 +1,17 @@
-import { EntityManager, type ObjectLiteral, type QueryRunner, type Repository } from 'typeorm';
+import {
+  type DataSource,
+  EntityManager,
+  type ObjectLiteral,
+  type QueryRunner,
+  type Repository,
+} from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { protectLazyRelations } from '../read/follow-ups.js';
 import { type Guard, renewed } from '../read/guard.js';
-import { dataSourceOf, withDataSource } from '../internals/builder.js';
+import { interceptorOf } from '../read/interceptor.js';
+import { dataSourceOf, defineMethod, withDataSource } from '../internals/builder.js';
+import { unknownToTransactional, withOwnRepositories } from '../internals/repositories.js';
+import { unfiltered } from '../internals/unfiltered.js';
 import { byEntity, reachableFrom } from '../internals/object-graph.js';
 import { asTransaction } from '../write/connection/gate.js';
 import { objectsOf, persist, type PersistMethod } from '../write/persist.js';
@@ -40,11 +49,26 @@ const OVERRIDES: Record<string, Method> = {
   transaction(...args) {
     const withProtection = args.map((arg) =>
       typeof arg === 'function'
-        ? (manager: EntityManager) => arg(this.around(manager)) as unknown
+        ? (manager: EntityManager) => arg(this.around(() => manager)) as unknown
         : arg,
     );
     this.guardNow();
     return asTransaction(true, () => PLAIN.transaction!.apply(this, withProtection));
+  },
+
+  async query(sql, values) {
+    const dataSource = dataSourceOf(this);
+    const interceptor = interceptorOf(dataSource);
+    const guard = interceptor?.protects ? this.guardNow() : undefined;
+    if (!guard) return refusal('query').call(this, sql, values);
+    const given = this.queryRunner;
+    const [text, bound] = await interceptor!.inspect([sql as string, values], given, guard);
+    const runner = given ?? dataSource.createQueryRunner();
+    try {
+      return await dataSource.query<unknown>(text, bound as unknown[], unfiltered(runner));
+    } finally {
+      if (!given) await runner.release();
+    }
   },
 
   // TypeORM loads through the data source's own manager here.
@@ -55,7 +79,7 @@ const OVERRIDES: Record<string, Method> = {
   withRepository(repository) {
     return bindRepository(
       repository as Repository<ObjectLiteral>,
-      (manager) => this.around(manager),
+      (original) => this.around(original),
       this,
     );
   },
@@ -80,25 +104,33 @@ for (const method of ['save', 'remove', 'softRemove', 'recover'] satisfies Persi
 }
 
 /** An `EntityManager` whose every call is protected for the user of that call. */
-export class ProtectedManager extends EntityManager {
-  /** All of `sources` hold. */
-  constructor(
-    manager: EntityManager,
+export class ProtectedManager extends withOwnRepositories(EntityManager) {
+  /**
+   * All of `sources` hold. `original` gives the plain manager anew for each call, since transaction
+   * packages make one object stand for the manager of whichever transaction is running.
+   */
+  private constructor(
+    private readonly original: () => EntityManager,
     private readonly sources: readonly GuardSource[],
   ) {
     // Given a query runner, TypeORM's constructor would make this that runner's own manager.
-    super(dataSourceOf(manager));
-    (this as { queryRunner?: QueryRunner }).queryRunner = manager.queryRunner;
+    super(dataSourceOf(original()));
   }
 
-  static of(manager: EntityManager, ...sources: readonly GuardSource[]): ProtectedManager {
+  static of(original: () => EntityManager, ...sources: readonly GuardSource[]): ProtectedManager {
+    const manager = original();
     const earlier = manager instanceof ProtectedManager ? manager.sources : [];
-    return new ProtectedManager(manager, [...new Set([...earlier, ...sources])]);
+    return new ProtectedManager(original, [...new Set([...earlier, ...sources])]);
   }
 
   /** Another manager with this one's protection. */
-  around(manager: EntityManager): ProtectedManager {
-    return manager === this ? this : ProtectedManager.of(manager, ...this.sources);
+  around(original: () => EntityManager): ProtectedManager {
+    return original() === this ? this : ProtectedManager.of(original, ...this.sources);
+  }
+
+  /** typeorm-transactional makes the data source's `manager` that of the running transaction. */
+  runnerNow(): QueryRunner | undefined {
+    return this.original().queryRunner ?? dataSourceOf(this).manager.queryRunner;
   }
 
   guardNow(): Guard | undefined {
@@ -129,15 +161,29 @@ export class ProtectedManager extends EntityManager {
   }
 }
 
+Object.defineProperties(ProtectedManager.prototype, {
+  queryRunner: {
+    get(this: ProtectedManager) {
+      return this.runnerNow();
+    },
+    set(this: ProtectedManager, value: QueryRunner) {
+      Object.defineProperty(this, 'queryRunner', { value, enumerable: true, writable: true });
+    },
+  },
+  connection: {
+    get(this: { dataSource: DataSource }) {
+      return unknownToTransactional(this.dataSource);
+    },
+    set(this: { dataSource: DataSource }, value: DataSource) {
+      this.dataSource = value;
+    },
+  },
+});
+
 // Whatever is not known to be safe is refused, a method of a later TypeORM release too.
 for (const name of Object.getOwnPropertyNames(EntityManager.prototype)) {
   if (INHERITED.has(name)) continue;
-  const value = OVERRIDES[name] ?? refusal(name);
-  Object.defineProperty(ProtectedManager.prototype, name, {
-    value,
-    writable: true,
-    configurable: true,
-  });
+  defineMethod(ProtectedManager.prototype, name, OVERRIDES[name] ?? refusal(name));
 }
 
 function refusal(name: string): Method {

@@ -1,5 +1,7 @@
-import type { EntityManager, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
+import type { EntityManager, ObjectLiteral, Repository } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
+import { viewOf } from '../internals/builder.js';
+import { pinManager } from '../internals/repositories.js';
 
 type AnyRepository = Repository<ObjectLiteral>;
 type RepositoryClass = new (...args: unknown[]) => AnyRepository;
@@ -10,8 +12,8 @@ type RepositoryClass = new (...args: unknown[]) => AnyRepository;
  */
 export function bindRepository<T extends AnyRepository>(
   repository: T,
-  protect: (manager: EntityManager) => EntityManager,
-  manager: EntityManager = repository.manager,
+  protect: (original: () => EntityManager) => EntityManager,
+  manager?: EntityManager,
 ): T {
   const bound = Object.entries(repository).find(
     ([name, value]) => name !== 'target' && typeof value === 'function',
@@ -27,15 +29,20 @@ export function bindRepository<T extends AnyRepository>(
   class Protected extends (repository.constructor as RepositoryClass) {
     constructor(...args: unknown[]) {
       super(...args);
-      Object.assign(this, { manager: protect(this.manager) });
+      const plain = viewOf<AnyRepository>(this, {});
+      pinManager(
+        this,
+        protect(() => plain.manager),
+      );
     }
   }
   Object.defineProperty(Protected, 'name', { value: repository.constructor.name });
 
-  const queryRunner: QueryRunner | undefined =
-    manager === repository.manager ? repository.queryRunner : manager.queryRunner;
-  return Object.assign(Object.create(Protected.prototype) as T, repository, {
-    manager: protect(manager),
-    queryRunner,
-  });
+  const copy = Object.assign(Object.create(Protected.prototype) as T, repository);
+  // The manager knows its runner, which may be another at each call.
+  if (manager) Object.assign(copy, { queryRunner: undefined });
+  return pinManager(
+    copy,
+    protect(() => manager ?? repository.manager),
+  );
 }

@@ -3,7 +3,8 @@ import { mapSettled } from '../conditions/pending-rules.js';
 import type { Protection } from '../conditions/protection.js';
 import type { Catalog } from '../conditions/sql/catalog.js';
 import { TRUE } from '../../sql/condition.js';
-import { relatedSubject, viaOf } from './walker/outer-query.js';
+import { joinsByHiddenKey } from './fields/hidden-relations.js';
+import { type FollowUp, relatedSubject, viaOf } from './walker/outer-query.js';
 
 /**
  * TypeORM loads a `nullable: false` relation with an INNER JOIN, which would take the parent away
@@ -13,6 +14,7 @@ export function relaxAutomaticJoins(
   map: ExpressionMap,
   protections: readonly Protection[],
   catalog: Catalog,
+  followUp: FollowUp | undefined,
 ): (() => void) | undefined {
   const joins = map.joinAttributes;
   if (joins.length === 0 || map.queryType !== 'select') return undefined;
@@ -33,6 +35,7 @@ export function relaxAutomaticJoins(
   const optional = [...candidates];
   const isLimited = mapSettled(optional, (join) =>
     protections.some((protection) => {
+      if (joinsByHiddenKey(join, map, protection, followUp)) return true;
       if (!protection.checksRelations) return false;
       const { name } = join.alias;
       const subject = relatedSubject(viaOf(join, map)!, name, protection.permission ?? 'VIEW');

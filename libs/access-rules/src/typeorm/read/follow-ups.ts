@@ -73,8 +73,9 @@ export function protectedLoader(
   return viewOf(relationLoader, { load });
 }
 
-function followUpGuard({ protections, protect }: Guard, via: Via, isParentChecked: boolean): Guard {
-  return { protections, protect, followUp: { ...via, isParentChecked } };
+function followUpGuard(guard: Guard, via: Via, isParentChecked: boolean): Guard {
+  const { protections, protect, isDefault } = guard;
+  return { protections, protect, isDefault, followUp: { ...via, isParentChecked } };
 }
 
 /**
@@ -128,6 +129,8 @@ export function withoutHolding(runner: QueryRunner, builder: OpenSelectBuilder):
 export function protectLazyResults(builder: OpenSelectBuilder, entities: ObjectLiteral[]): void {
   const { mainAlias, joinAttributes } = builder.expressionMap;
   const guard = guardOf(builder);
+  // A protected data source loads them for whoever touches them.
+  if (guard.isDefault) return;
   const dataSource = dataSourceOf(builder);
   const visit = (alias: string, metadata: EntityMetadata, found: ObjectLiteral[]): void => {
     if (found.length === 0) return;

@@ -10,6 +10,10 @@ export interface Guard {
   readonly followUp?: FollowUp;
   /** Made by `subQuery()`: its text is protected as part of the query that it goes into. */
   readonly isFragment?: boolean;
+  /** It is the data source's own, which gives way to that of `AclHelper`. */
+  readonly isDefault?: boolean;
+  /** TypeORM is wrapping the query in a plain one, for `take` or `getExists`, to run at once. */
+  readonly wrapper?: { values?: Record<string, unknown> };
   /** The `save`, `remove` or relation change whose statements this builder is one of. */
   readonly session?: unknown;
   /** Makes another builder protected. Held here so that its users need not import the classes. */

@@ -9,8 +9,9 @@ import { Catalog } from '../conditions/sql/catalog.js';
 import { protectSql } from './protect-sql.js';
 import type { ProtectedSql, WalkOptions } from './walker/access-rule.walker.js';
 import { relaxAutomaticJoins } from './automatic-joins.js';
-import { whileEnclosedBy } from './enclosure.js';
-import { guardOf } from './guard.js';
+import { completed, withSoundStamps } from './embedded-sql.js';
+import { type Guard, guardOf } from './guard.js';
+import { interceptorOf } from './interceptor.js';
 
 /** TypeORM's own `getQuery` and `getParameters` of a protected builder. */
 export interface Unprotected {
@@ -26,26 +27,34 @@ export interface Rendered extends ProtectedSql {
   readonly given: Record<string, unknown>;
 }
 
+export interface RenderOptions extends Pick<WalkOptions, 'isHandedOut' | 'additions'> {
+  /** The SQL is for the caller to read or to run, and its data source will see it again if so. */
+  readonly isShown?: boolean;
+}
+
 /** Throws `PendingRules` while a rule has yet to answer. */
-export function renderProtected(
-  builder: ProtectedBuilder,
-  options?: Pick<WalkOptions, 'isHandedOut' | 'additions'>,
-): Rendered {
-  const { protections, followUp } = guardOf(builder);
+export function renderProtected(builder: ProtectedBuilder, options?: RenderOptions): Rendered {
+  const guard = guardOf(builder);
+  const { protections, followUp } = guard;
   const map = builder.expressionMap;
   const catalog = Catalog.of(dataSourceOf(builder));
   try {
-    const restore = relaxAutomaticJoins(map, protections, catalog);
+    const restore = relaxAutomaticJoins(map, protections, catalog, followUp);
     let text: string;
     try {
-      text = whileEnclosedBy(builder, () => builder.unprotectedQuery());
+      text = builder.unprotectedQuery();
     } finally {
       restore?.();
     }
     const given = builder.unprotectedParameters();
-    const isAlone = protections.length === 1 && !options?.isHandedOut;
-    const named = isAlone ? protections : protections.map((one) => one.withLastingNames());
-    const { sql, parameters } = protectSql(text, catalog, named, {
+    const interceptor = interceptorOf(catalog.dataSource);
+    if (interceptor?.protects) {
+      text = withEmbeddedSql(text, guard, given);
+      if (!options?.isHandedOut && !options?.isShown) {
+        interceptor.checkViews(text, guard, builder.queryRunner);
+      }
+    }
+    const { sql, parameters } = protectText(text, catalog, guard, {
       parameters: given,
       map,
       followUp,
@@ -57,6 +66,26 @@ export function renderProtected(
     if (error instanceof PendingRules) error.owner = protections;
     throw error;
   }
+}
+
+/** On a protected data source: readies the SQL of other protected builders that `sql` holds. */
+export function withEmbeddedSql(
+  sql: string,
+  guard: Guard,
+  values: Record<string, unknown>,
+): string {
+  return withSoundStamps(completed(sql, guard.protections[0]!, values));
+}
+
+export function protectText(
+  sql: string,
+  catalog: Catalog,
+  { protections, isDefault }: Guard,
+  options: WalkOptions,
+): ProtectedSql {
+  const isAlone = protections.length === 1 && !options.isHandedOut;
+  const named = isAlone ? protections : protections.map((one) => one.withLastingNames());
+  return protectSql(sql, catalog, named, isDefault ? { ...options, trustsStamps: true } : options);
 }
 
 export function toDriverQuery(

@@ -1,0 +1,68 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
+import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { andThen } from '../../../rule/maybe-promise.js';
+import { dataSourceOf } from '../../internals/builder.js';
+import { CHECKED, originalOf } from '../../internals/unfiltered.js';
+import { interceptorOf, type RawStatement } from '../../read/interceptor.js';
+import { interceptManager, refusing } from './managers.js';
+
+type Send = (this: QueryRunner, sql: string, values: unknown, ...rest: unknown[]) => unknown;
+
+const INTERCEPTED = Symbol.for('nestjs-access-rules:intercepted-runner');
+
+/** Their SQL need not name the tables that it empties. */
+const WHOLESALE = ['clearDatabase', 'dropDatabase', 'dropSchema'];
+
+/** Lets the data source's interceptor see each statement of one runner before the driver does. */
+export function interceptRunner(given: QueryRunner): QueryRunner {
+  const runner = originalOf(given);
+  if (INTERCEPTED in runner) return given;
+  const stream = inspecting(runner.stream as Send);
+  Object.assign(runner, {
+    [INTERCEPTED]: true,
+    query: inspecting(runner.query as Send),
+    // A stream's events come from the socket, in the context of whoever opened the connection.
+    async stream(...args: Parameters<Send>) {
+      const caller = new AsyncResource('QueryStream');
+      const rows = (await stream.apply(runner, args)) as EventEmitter;
+      return Object.assign(rows, { emit: caller.bind(rows.emit.bind(rows)) });
+    },
+    ...WHOLESALE_REFUSALS,
+  });
+  if (runner.manager) interceptManager(runner.manager);
+  return given;
+}
+
+const WHOLESALE_REFUSALS = Object.fromEntries(WHOLESALE.map((name) => [name, refusing(name)]));
+
+function inspecting(send: Send): Send {
+  return function (sql, values, ...rest) {
+    if (rest.at(-1) === CHECKED) return send.call(this, sql, values, ...rest);
+    try {
+      const inspected = interceptorOf(dataSourceOf(this))!.inspect([sql, values], this);
+      return andThen(inspected, (statement) => send.call(this, ...statement, ...rest));
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  };
+}
+
+/** A runner that was made before the interception cannot be found, until it sends a statement. */
+export function catchingEarlierRunners(dataSource: DataSource): EntitySubscriberInterface {
+  return {
+    beforeQuery({ queryRunner, query, parameters }) {
+      if (INTERCEPTED in queryRunner) return undefined;
+      interceptRunner(queryRunner);
+      const statement: RawStatement = [query, parameters];
+      return andThen(interceptorOf(dataSource)!.inspect(statement, queryRunner), (inspected) => {
+        if (inspected === statement) return;
+        throw new AccessRuleError(
+          'This query runner was made before its data source was protected, too early for the ' +
+            'statement to be filtered. Protect the data source first.',
+        );
+      });
+    },
+  };
+}

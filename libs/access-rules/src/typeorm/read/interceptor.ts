@@ -1,0 +1,33 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import type { MaybePromise } from '../../rule/maybe-promise.js';
+import type { Guard } from './guard.js';
+
+const INTERCEPTOR = Symbol.for('nestjs-access-rules:interceptor');
+
+/** SQL and its values, as a query runner takes them. */
+export type RawStatement = readonly [sql: string, values: unknown];
+
+/** What a data source consults about work that nobody has protected: it protects, or it watches. */
+export interface Interceptor {
+  readonly protects: boolean;
+  /** The guard for a builder's run or a save that starts now. Without one it stays plain. */
+  guardNow(): Guard | undefined;
+  /** Starts a builder's run or a save that stays plain. */
+  runPlain<T>(work: () => T): T;
+  /** Gives the statement to send, which is the same object if it needs no change, or refuses it. */
+  inspect(
+    statement: RawStatement,
+    runner: QueryRunner | undefined,
+    guard?: Guard,
+  ): MaybePromise<RawStatement>;
+  /** Refuses SQL that reads ruled rows through a view without rules. May throw `PendingRules`. */
+  checkViews(sql: string, guard: Guard, runner: QueryRunner | undefined): void;
+}
+
+export function interceptorOf(dataSource: DataSource): Interceptor | undefined {
+  return (dataSource as { [INTERCEPTOR]?: Interceptor })[INTERCEPTOR];
+}
+
+export function setInterceptor(dataSource: DataSource, interceptor: Interceptor): void {
+  Object.assign(dataSource, { [INTERCEPTOR]: interceptor });
+}
