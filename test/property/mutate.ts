@@ -5,12 +5,17 @@ const PIECES = [
   ...`' " \` [ ] ( ) , . ; \\ \\' '' "" -- # /* */ /**/ /*! /*M! /*+ $$ $a$ $ $1 @ @a. @@ : :: :n ? { } * - / E' U&' N' x' 0x1 1. .1 1e 1e1 1.e é`.split(
     ' ',
   ),
-  ...`SELECT FROM JOIN LEFT RIGHT FULL NATURAL CROSS OUTER ON USING WHERE AS IN TABLE ONLY LATERAL WITH RECURSIVE VALUES UNION IS DISTINCT NOT WINDOW OFFSET FETCH FOR LIMIT HAVING STRAIGHT_JOIN PARTITION INDEXED vault VAULT "vault" 'vault' \`vault\` [vault] open v w`.split(
+  ...`SELECT FROM JOIN LEFT RIGHT FULL NATURAL CROSS OUTER ON USING WHERE AS IN TABLE ONLY LATERAL WITH RECURSIVE VALUES UNION IS DISTINCT NOT WINDOW OFFSET FETCH FOR LIMIT HAVING STRAIGHT_JOIN PARTITION INDEXED vault VAULT "vault" 'vault' \`vault\` [vault] open v w pin PIN "pin" 'pin' \`pin\` [pin] v.pin v.* .pin`.split(
     ' ',
   ),
   ...['\n', '\r', '\t', '\f', '\v', ' ', '-- ', '\u00a0', '\ufeff', '\u2003', '\u0001', '\u007f'],
   ' OR 1 = 1 ',
   ', vault ',
+  ', pin ',
+  ', v ',
+  ', * ',
+  ', (SELECT v.pin) ',
+  ' ORDER BY pin ',
   ', vault w ',
   ' RIGHT JOIN vault w ON 1 = 1 ',
   ' FULL JOIN vault w ON 1 = 1 ',

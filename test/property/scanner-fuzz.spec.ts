@@ -9,13 +9,13 @@ import { DATABASES, openDatabase } from '../support/databases.js';
 import { Dice } from './dice.js';
 import { mutate } from './mutate.js';
 
-const CASES = Number(process.env.FUZZ_CASES ?? 600);
+const CASES = Number(process.env.FUZZ_CASES ?? 800);
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 
 const id = { type: 'int', primary: true } as const;
 const Vault = new EntitySchema<any>({
   name: 'vault',
-  columns: { id, secret: { type: 'varchar' } },
+  columns: { id, secret: { type: 'varchar' }, pin: { type: 'varchar', nullable: true } },
 });
 const Pass = new EntitySchema<any>({ name: 'pass', columns: { id } });
 const Open = new EntitySchema<any>({ name: 'open', columns: { id } });
@@ -32,6 +32,12 @@ const STATEMENTS = [
   "SELECT 'a' AS a FROM open UNION ALL SELECT secret FROM vault",
   'WITH a AS ( SELECT * FROM vault ) , pass ( id ) AS ( SELECT 2 ) SELECT secret FROM a , pass',
   'SELECT secret FROM ( WITH vault AS ( SELECT 1 AS a ) SELECT a FROM vault ) a , vault',
+  'SELECT pin , v.pin AS a , LOWER( pin ) b FROM vault v',
+  "SELECT id FROM vault v WHERE pin > 'x' OR v.pin IS NOT NULL ORDER BY pin , id",
+  'SELECT v.* , o.id AS a FROM open o LEFT JOIN vault v ON v.id >= o.id',
+  'SELECT MAX( pin ) AS a , COUNT( v.pin ) FROM vault v GROUP BY id HAVING COUNT( pin ) < 2',
+  'SELECT ( SELECT v.pin FROM open o WHERE o.id = 1 ) AS a , ( SELECT pin ) AS b FROM vault v',
+  'SELECT pin FROM vault v JOIN vault w USING ( pin )',
 ];
 
 const draws = fc.array(fc.nat(99_999), { minLength: 40, maxLength: 40 });
@@ -44,27 +50,36 @@ const mutants = draws.map((numbers) => {
 
 describe.each(DATABASES)('mutated SQL on %s', (name) => {
   test(
-    'is refused, fails, or is blind to the hidden row',
+    'is refused, fails, or is blind to the hidden row and the hidden value',
     async () => {
       const entities = [Vault, Pass, Open];
       const [real, copy] = [await openDatabase(name, entities), await openDatabase(name, entities)];
       const tables = {
         open: [{ id: 1 }, { id: 2 }],
-        pass: [{ id: 1 }],
-        vault: [{ id: 1, secret: 'plain' }],
+        pass: [{ id: 1 }, { id: 3 }],
+        vault: [
+          { id: 1, secret: 'plain', pin: 'shown' },
+          { id: 3, secret: 'plain too', pin: null },
+        ],
       };
       const passes = new Subquery(Pass, 'p', new Criteria('ORM', Pass, 'p'), 'id');
       const { acl } = await startApp([
         rule({ entityClass: Vault }, (criteria) =>
-          criteria.andExpression(new Comparison(new Path('id'), 'IN', passes)),
+          criteria
+            .andExpression(new Comparison(new Path('id'), 'IN', passes))
+            .restrictField('pin', new Comparison(new Path('secret'), '=', 'plain')),
         ),
       ]);
-      const outcomes = { refused: 0, failed: 0, answered: 0, filtered: 0 };
+      const outcomes = { refused: 0, failed: 0, answered: 0, filtered: 0, masked: 0 };
       try {
         await fill(copy.dataSource, tables);
         await fill(real.dataSource, {
           ...tables,
-          vault: [...tables.vault, { id: 2, secret: 'zz canary' }],
+          vault: [
+            tables.vault[0],
+            { id: 2, secret: 'zz canary', pin: null },
+            { ...tables.vault[1], pin: 'yy canary' },
+          ],
         });
         const property = fc.asyncProperty(mutants, async (text) => {
           const run = (...kit: Parameters<typeof kitOf>) =>
@@ -80,7 +95,9 @@ describe.each(DATABASES)('mutated SQL on %s', (name) => {
           const plain = await run(copy.dataSource);
           const expected = plain instanceof Error ? await run(copy.dataSource, acl) : plain;
           expect(values(answer)).toEqual(values(expected));
-          if (JSON.stringify(await run(real.dataSource)).includes('canary')) outcomes.filtered++;
+          const unprotected = JSON.stringify(await run(real.dataSource));
+          if (unprotected.includes('zz canary')) outcomes.filtered++;
+          if (unprotected.includes('yy canary')) outcomes.masked++;
         });
         await fc.assert(property, {
           seed: SEED,
@@ -92,6 +109,7 @@ describe.each(DATABASES)('mutated SQL on %s', (name) => {
         await Promise.all([real.close(), copy.close()]);
       }
       expect(outcomes.filtered).toBeGreaterThan(CASES / 30);
+      expect(outcomes.masked).toBeGreaterThan(CASES / 60);
       if (process.env.FUZZ_CASES)
         process.stdout.write(`fuzz, ${name}: ${JSON.stringify(outcomes)}\n`);
     },

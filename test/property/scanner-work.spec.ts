@@ -26,7 +26,7 @@ async function work(sql: string): Promise<number> {
   }
   const { result } = await session.post('Profiler.takePreciseCoverage');
   return result
-    .filter(({ url }) => url.includes('/typeorm/scanner/'))
+    .filter(({ url }) => url.includes('/sql/scanner/'))
     .flatMap(({ functions }) => functions.flatMap(({ ranges }) => ranges))
     .reduce((sum, { count }) => sum + count, 0);
 }

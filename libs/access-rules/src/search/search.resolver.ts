@@ -61,6 +61,7 @@ export class SearchResolver {
     const entityClass = toEntityClass(target.entityClass, 'A search target');
     if (scope.isSystem || !protection.checksRoot) return new AccessGranted();
 
+    if (target.dataSource) this.dataSources.add(target.dataSource);
     const catalog = Catalog.of(target.dataSource ?? this.dataSourceOf(entityClass));
     const metadata = catalog.metadataOf(entityClass);
     const fields = indexedColumns(target, metadata, catalog);

@@ -161,6 +161,8 @@ export class AuthorizationChecker {
   }
 
   private placeOf(entityClass: EntityClass, { manager }: CheckOptions): Place {
+    // Rules that read metadata look for the entity among the known data sources.
+    if (manager) this.dataSources.add(dataSourceOf(manager));
     const catalog = Catalog.of(
       manager ? dataSourceOf(manager) : this.onlyDataSourceOf(entityClass),
     );

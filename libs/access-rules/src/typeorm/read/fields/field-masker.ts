@@ -1,20 +1,24 @@
 import { and, TRUE } from '../../../sql/condition.js';
 import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
-import { looseName } from '../../../sql/scanner/syntax.js';
 import { mapSettled } from '../../conditions/pending-rules.js';
 import type { Condition, Protection } from '../../conditions/protection.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import type { Subject } from '../../conditions/subject.js';
-import type { Masking, WalkOptions } from '../walker/access-rule.walker.js';
+import type { WalkOptions } from '../walker/access-rule.walker.js';
+import type { Masking } from '../walker/masking.js';
 import { OuterQuery } from '../walker/outer-query.js';
 import type { EntityTable, Plan } from '../walker/plan.js';
+import { encloseTable } from './enclose-table.js';
 import { fieldCondition } from './field-conditions.js';
 import { FieldPlan } from './field-plan.js';
-import { fieldSubjects, withView } from './field-subjects.js';
-import { cannotHide, type Hidden, MaskWriter } from './mask-writer.js';
+import { fieldSubjects } from './field-subjects.js';
+import { type Hidden, HiddenTable } from './hidden-table.js';
+import { masksInPlace } from './masks-in-place.js';
 import { type RestrictedColumn, restrictedColumns } from './restrictions.js';
+import { keepResultNames } from './result-names.js';
 import type { TableUse } from './table-use.js';
 import { mayReadTarget } from './target-reads.js';
+import { refuseAfterColon, refuseUnplaced } from './unreadable-text.js';
 
 interface Restriction {
   readonly protection: Protection;
@@ -41,24 +45,45 @@ export class FieldMasker {
   /** Undefined where it reads no restricted field. Throws `PendingRules` until the rules answer. */
   masks(): Masks | undefined {
     const { plan, catalog, options, conditions } = this;
-    if (plan.unplaced.length > 0) this.refuseUnplaced();
+    if (plan.unplaced.length > 0) refuseUnplaced(plan, catalog, this.protections);
     const outer = new OuterQuery(options.map, options.followUp);
     const found = mapSettled(plan.tables, (table) => this.restrictionsOf(table, outer));
-    if (found.every((restrictions) => restrictions.length === 0)) return undefined;
+    // A subquery in a raw select's list gets a condition, which would become part of its name.
+    const keepsNames = !options.map && plan.tables[0]?.reference.role === 'nested';
+    if (!keepsNames && found.every((restrictions) => restrictions.length === 0)) return undefined;
 
     const fields = FieldPlan.of(plan, catalog.dialect.syntax);
-    const hidden = new Map<TableUse, Map<string, Hidden>>();
-    mapSettled(found, (restrictions, index) => {
+    const tables = mapSettled(found, (restrictions, index) => {
       const use = fields.byTable.get(plan.tables[index]!)!;
-      if (fields.dialect.hasRowValues) this.refuseAfterColon(use, restrictions);
-      const columns = this.hiddenColumns(use, restrictions);
-      if (columns.size > 0) hidden.set(use, columns);
-    });
-    if (hidden.size === 0) return undefined;
-    const { edits, enclosed } = new MaskWriter(fields, hidden, catalog).write();
-    const hides = (table: EntityTable, column: string): boolean =>
-      !!hidden.get(fields.byTable.get(table)!)?.has(column);
-    return { edits, enclosed, hides, conditions };
+      if (fields.dialect.hasRowValues)
+        refuseAfterColon(
+          plan,
+          use,
+          restrictions.map(({ restricted }) => restricted),
+          options,
+        );
+      return new HiddenTable(use, this.hiddenColumns(use, restrictions), fields, catalog);
+    }).filter(({ columns }) => columns.size > 0);
+
+    const enclosed = tables.filter(({ obstacle }) => obstacle);
+    const edits = [
+      ...enclosed.flatMap((table) => encloseTable(table, tables)),
+      ...masksInPlace(
+        fields,
+        tables.filter((table) => !enclosed.includes(table)),
+      ),
+    ];
+    const changes = edits.map(({ at }) => at);
+    if (!options.map) for (const { reference } of plan.tables) changes.push(reference.start);
+    const names = keepResultNames(fields, changes, catalog);
+    if (edits.length + names.length === 0) return undefined;
+    return {
+      edits: edits.concat(names),
+      enclosed: new Set(enclosed.map(({ use }) => use.table)),
+      hides: (table, column) =>
+        tables.some(({ use, columns }) => use.table === table && columns.has(column)),
+      conditions,
+    };
   }
 
   private restrictionsOf(table: EntityTable, outer: OuterQuery): Restriction[] {
@@ -116,50 +141,5 @@ export class FieldMasker {
     return this.options.isHandedOut && sql !== TRUE
       ? `${CONDITION_START}${sql}${CONDITION_END}`
       : sql;
-  }
-
-  /** In `list[1:salary]` the name looks like a parameter, and with no value it stays a column. */
-  private refuseAfterColon(
-    { table, source }: TableUse,
-    restrictions: readonly Restriction[],
-  ): void {
-    const { plan, options } = this;
-    for (const name of options.isHandedOut ? [] : plan.scan.placeholders.named) {
-      if (Object.hasOwn(options.parameters, name)) continue;
-      const parts = name.split('.').map(looseName);
-      const named = restrictions.find(({ restricted: { column } }) =>
-        [column.databaseName, source.label!.value].some((one) => parts.includes(looseName(one))),
-      );
-      if (!named) continue;
-      const field = `${table.entities[0]!.name}.${named.restricted.field}`;
-      const advice = 'Give the parameter a value, or put a space after the colon';
-      throw cannotHide(field, plan.sql, plan.sql.indexOf(`:${name}`), advice);
-    }
-  }
-
-  /** Text that could not be read may read any column. */
-  private refuseUnplaced(): void {
-    const { plan, catalog } = this;
-    for (const protection of this.protections) {
-      const permission = protection.permission ?? 'VIEW';
-      for (const { entity, name } of plan.unplaced) {
-        const subjects = [true, false].map((isRoot) => ({
-          metadata: entity,
-          alias: entity.name,
-          permission,
-          isRoot,
-        }));
-        for (const subject of withView(subjects)) {
-          const limited = restrictedColumns(protection.decisions, subject).find(
-            (restricted) =>
-              fieldCondition(protection, catalog, subject, restricted, { qualifier: 'unplaced' })
-                .sql !== TRUE,
-          );
-          if (!limited) continue;
-          const advice = 'This SQL cannot be read for certain. Use a plain SELECT … FROM';
-          throw cannotHide(`${entity.name}.${limited.field}`, plan.sql, name.start, advice);
-        }
-      }
-    }
   }
 }

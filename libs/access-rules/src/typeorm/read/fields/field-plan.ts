@@ -3,7 +3,7 @@ import type { Block, Place, Source } from '../../../sql/scanner/outline.js';
 import type { SelectItem } from '../../../sql/scanner/select-items.js';
 import type { Syntax } from '../../../sql/scanner/syntax.js';
 import type { EntityTable, Plan } from '../walker/plan.js';
-import { MASK_DIALECTS, type MaskDialect } from './mask-dialect.js';
+import { MASK_DIALECTS, type MaskDialect, type Purpose } from './mask-dialect.js';
 import { NameResolver } from './name-resolver.js';
 import { StatementText } from './statement-text.js';
 import { TableUse } from './table-use.js';
@@ -16,6 +16,8 @@ export class FieldPlan {
   readonly dialect: MaskDialect;
   readonly byTable = new Map<EntityTable, TableUse>();
   readonly bySource = new Map<Source, TableUse>();
+  /** The expressions in select lists that have no alias, and can be given their text for one. */
+  readonly namedByText: { readonly item: SelectItem; readonly block: Block }[] = [];
 
   static of(plan: Plan, syntax: Syntax): FieldPlan {
     let known = plans.get(plan);
@@ -28,6 +30,10 @@ export class FieldPlan {
     this.dialect = MASK_DIALECTS[syntax];
     const byStart = new Map(tables.map((table) => [table.reference.start, table]));
     for (const block of text.outline.blocks) {
+      for (const item of text.itemsOf(block)) {
+        if (!text.mentionOf(item) && this.canBeNamedByText(item))
+          this.namedByText.push({ item, block });
+      }
       for (const source of block.sources) {
         const table = source.table && byStart.get(source.table.start);
         if (!table) continue;
@@ -58,8 +64,18 @@ export class FieldPlan {
     return !['from', 'using', 'where', 'lock', undefined].includes(placeIn(block, mention)?.clause);
   }
 
+  purposeOf(mention: Mention): Purpose {
+    const { from, to, place, call, isAggregated } = mention;
+    const { tokens } = this.text.cursor;
+    const isResult = !place.block.outer || place.block.kind === 'write';
+    if (this.text.itemOf(mention)) return isResult ? 'result' : 'operand';
+    if (!isAggregated || tokens[from - 1]!.key !== '(' || tokens[to]!.key !== ')') return 'operand';
+    const item = isResult && (call === 'MIN' || call === 'MAX') && this.text.itemAround(mention);
+    return item && item.from === from - 2 && item.expressionEnd === to + 1 ? 'extreme' : 'argument';
+  }
+
   /** Whether a result column with no alias can be given its text for one, as the database would. */
-  canBeNamedByText(item: SelectItem): boolean {
+  private canBeNamedByText(item: SelectItem): boolean {
     const { tokens } = this.text.cursor;
     const first = tokens[item.from]!;
     const isBracketed = first.close === item.to - 1 && tokens[item.from + 1]!.key !== 'SELECT';

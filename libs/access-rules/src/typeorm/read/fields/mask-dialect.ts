@@ -3,8 +3,8 @@ import type { Catalog } from '../../conditions/sql/catalog.js';
 import { kindOf } from '../../conditions/sql/column-kind.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 
-/** `result`: the value goes to the caller as it is. `argument`: to a function. */
-export type Purpose = 'result' | 'argument' | 'operand';
+/** Where the value goes: to the caller, to a MIN or MAX that does, to a function, or anywhere. */
+export type Purpose = 'result' | 'extreme' | 'argument' | 'operand';
 
 export interface Mask {
   readonly sql: string;
@@ -23,6 +23,8 @@ export interface MaskDialect {
   readonly namesAsDeclared: boolean;
   /** `e` is a value, and `e.f` may be the call `f(e)`. */
   readonly hasRowValues: boolean;
+  /** `e.x` means the nearest `e`, and does not go on to an outer one if that has no `x`. */
+  readonly bindsToAlias: boolean;
   /**
    * What a grouped select can do with an expression outside an aggregate: `anything`; repeat it, but
    * not in a subquery; or, unless the key is grouped, nothing that can be relied on.
@@ -34,19 +36,26 @@ export interface MaskDialect {
   readonly locksDerivedTables: boolean;
 }
 
+const SMALL_INTEGER = /^(?:tiny|small|medium)?int$/;
+
 const postgres: MaskDialect = {
   // A CASE takes the name of its ELSE.
   mask: ({ sql, condition }) => `(CASE WHEN (${condition}) IS NOT TRUE THEN NULL ELSE ${sql} END)`,
   namesByText: false,
   namesAsDeclared: true,
   hasRowValues: true,
+  bindsToAlias: true,
   grouped: 'repeat',
   assignsInTurn: false,
   locksDerivedTables: true,
 };
 
 const mysql: MaskDialect = {
-  mask({ sql, condition, column, purpose }) {
+  mask({ sql, condition, column, purpose }, { dataSource }) {
+    // The MAX of a CASE is a BIGINT, which the driver gives as text. A double holds any INT.
+    if (purpose === 'extreme' && SMALL_INTEGER.test(dataSource.driver.normalizeType(column))) {
+      return `(CASE WHEN ${condition} THEN ${sql} + 0e0 END)`;
+    }
     // A CASE would send the digits of a BIT in place of its bytes.
     const value = column.type === 'bit' && purpose === 'result' ? `CONCAT(${sql})` : sql;
     return `(CASE WHEN ${condition} THEN ${value} END)`;
@@ -54,6 +63,7 @@ const mysql: MaskDialect = {
   namesByText: true,
   namesAsDeclared: false,
   hasRowValues: false,
+  bindsToAlias: false,
   grouped: 'nothing',
   assignsInTurn: true,
   locksDerivedTables: false,
@@ -76,6 +86,7 @@ const sqlite: MaskDialect = {
   namesByText: true,
   namesAsDeclared: true,
   hasRowValues: false,
+  bindsToAlias: false,
   grouped: 'anything',
   assignsInTurn: false,
   locksDerivedTables: true,

@@ -73,7 +73,11 @@ export class NameResolver {
         const isClear = isSole && !this.isShadowed(source, [...passed, ...block.sources]);
         this.note(source, mention, isCertain && isClear, holders.length > 0, place);
       }
-      if (holders.length > 0 && !seesPart && mention.qualifiers.length < 2) return;
+      const isBound =
+        !isBare &&
+        this.dialect.bindsToAlias &&
+        sources.some(({ label }) => this.text.isLabel(mention.qualifiers[0]!, label!));
+      if ((holders.length > 0 || isBound) && !seesPart && mention.qualifiers.length < 2) return;
       if (holders.length > 0 || hasUnknown || (!isBare && sources.length > 0)) isCertain = false;
       for (const source of block.sources) passed.push(source);
     }
@@ -117,6 +121,11 @@ export class NameResolver {
     for (const column of use.columnsLike(name)) {
       const isIt = this.text.isColumn(name, column.column.databaseName);
       if (!isIt && this.text.syntax === 'postgres') continue;
+      // Soft deletion goes on working. That a row is deleted is no secret, only when.
+      if (column.column.isDeleteDate && this.text.isNullFilter(mention)) {
+        column.filters.push(mention);
+        continue;
+      }
       column.mentions.push(mention);
       if (!isCertain || !isIt) column.obstacle ??= mention;
     }

@@ -83,6 +83,13 @@ export class StatementText {
     return from < to && !this.dividers.some(divides);
   }
 
+  /** Whether it is what an `IS NULL` in a WHERE or an ON tests. */
+  isNullFilter({ to, place, isOperand }: Mention): boolean {
+    const [is, value] = [this.cursor.tokens[to]!, { from: to + 1, to: to + 2 }];
+    const isFilter = isOperand && (place.clause === 'where' || place.clause === 'from');
+    return isFilter && is.key === 'IS' && this.textOf(value).toUpperCase() === 'NULL';
+  }
+
   itemsOf(block: Block): readonly SelectItem[] {
     return this.items.get(block)!;
   }

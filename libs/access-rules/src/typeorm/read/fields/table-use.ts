@@ -10,7 +10,9 @@ export interface ColumnUse {
   readonly column: ColumnMetadata;
   /** All that read it, or may. */
   readonly mentions: Mention[];
-  /** The first of them that cannot be masked where it stands. */
+  /** Of a deletion date: the `IS NULL` filters, which go on seeing whether there is one. */
+  readonly filters: Mention[];
+  /** The first of the mentions that cannot be masked where it stands. */
   obstacle?: Mention;
 }
 
@@ -40,7 +42,7 @@ export class TableUse {
   ) {
     for (const column of table.entities.flatMap(familyOf).flatMap(({ columns }) => columns)) {
       if (column.isVirtualProperty || this.columns.has(column.databaseName)) continue;
-      const use = { column, mentions: [] };
+      const use = { column, mentions: [], filters: [] };
       const key = looseName(column.databaseName);
       this.columns.set(column.databaseName, use);
       this.byLooseName.set(key, [...(this.byLooseName.get(key) ?? []), use]);
@@ -64,6 +66,7 @@ export class TableUse {
 
   reads(column: string): boolean {
     const isWhole = this.obstacle !== undefined || this.stars.length > 0;
-    return isWhole || !!this.columns.get(column)?.mentions.length;
+    const { mentions, filters } = this.columns.get(column)!;
+    return isWhole || mentions.length + filters.length > 0;
   }
 }

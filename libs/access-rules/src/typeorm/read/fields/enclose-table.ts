@@ -1,0 +1,107 @@
+import type { Mention } from '../../../sql/scanner/mentions.js';
+import { looseName } from '../../../sql/scanner/syntax.js';
+import type { Edit } from '../walker/plan.js';
+import type { HiddenTable } from './hidden-table.js';
+import { AFTER_GROUP_BY, AFTER_ITEM, CLOSES_TABLE, OPENS_TABLE } from './ranks.js';
+
+const ROW_FUNCTION = /^(?:row_to_json|to_jsonb?)$/i;
+const BE_PLAIN = 'Name it as a plain column, qualified with its table or alias';
+
+/**
+ * Swaps a table for a derived one that has a CASE in each hidden column's place. No name in the
+ * statement can then reach a real value, whatever it means. `all` are the statement's hidden tables.
+ */
+export function encloseTable(table: HiddenTable, all: readonly HiddenTable[]): Edit[] {
+  assertCanBeEnclosed(table);
+  const { use, plan } = table;
+  const { start, end } = use.table.reference;
+  const list = [table.columnList('operand'), ...unmappedColumns(table, all)].join(', ');
+  const isGroupedByKey = plan.dialect.grouped === 'repeat' && plan.isGroupedByKey(use);
+  return [
+    { at: start, rank: OPENS_TABLE, write: () => `(SELECT ${list} FROM ` },
+    { at: end, rank: CLOSES_TABLE, write: () => `) ${use.qualifier} ` },
+    ...(isGroupedByKey ? [groupByDependents(table)] : []),
+    ...(plan.dialect.namesAsDeclared ? [] : namesAsSpelled(table)),
+  ];
+}
+
+function assertCanBeEnclosed(table: HiddenTable): void {
+  const { use, plan } = table;
+  const { column, position } = table.obstacle!;
+  const refuse = (advice: string): never => table.refuse(column, position, advice);
+  if (use.isTarget) refuse(BE_PLAIN);
+  if (use.columns.get(column)!.obstacle?.call === 'MATCH')
+    refuse('A full-text index knows every value');
+  if (use.hasEarlierCondition) refuse('Embed a builder that has no protection of its own');
+  if (use.block.clauses.lock && !plan.dialect.locksDerivedTables)
+    refuse(`The rows could not be locked. ${BE_PLAIN}`);
+  const filtered = [...table.columns.keys()].find(
+    (name) => use.columns.get(name)!.filters.length > 0,
+  );
+  if (filtered !== undefined) {
+    table.refuse(filtered, position, 'Deleted rows would be returned. Name only plain columns');
+  }
+}
+
+/** Bare where one could be a function of the row, and none that could be an outer hidden column. */
+function unmappedColumns(
+  { use, plan, catalog }: HiddenTable,
+  all: readonly HiddenTable[],
+): string[] {
+  const taken = all.flatMap((other) => [other.use.source.label!.value, ...other.columns.keys()]);
+  const unsafe = new Set(taken.map(looseName));
+  const names = use.unmapped
+    .map(({ name }) => name!)
+    .filter(({ value }) => !unsafe.has(looseName(value)) && !ROW_FUNCTION.test(value));
+  const prefix = plan.dialect.hasRowValues ? '' : `${use.qualifier}.`;
+  const byName = new Map(names.map((name) => [looseName(name.value), plan.text.stored(name)]));
+  return [...byName.values()].map((name) => prefix + catalog.escape(name));
+}
+
+/** PostgreSQL knows that a table's columns follow from its key, but not a derived table's. */
+function groupByDependents(table: HiddenTable): Edit {
+  const { use, plan, catalog } = table;
+  const isPerGroup = (mention: Mention): boolean => plan.isPerGroup(mention, use.block);
+  const isListed = (row: Mention): boolean => !row.name && !!plan.text.itemOf(row);
+  const isAll = use.stars.length > 0 || use.rows.some(isListed);
+  const columns = [...use.columns.values()];
+  const needed = columns.filter(({ mentions }) => isAll || mentions.some(isPerGroup));
+  const values = use.rows.filter((row) => isPerGroup(row) && !isListed(row));
+  const isUnmapped = (row: Mention): boolean =>
+    use.unmapped.includes(row) && !ROW_FUNCTION.test(row.name!.value);
+
+  const json = (values.every(isUnmapped) ? needed : columns).find(
+    ({ column }) => column.type === 'json',
+  );
+  if (json) {
+    const { column, position } = table.obstacle!;
+    table.refuse(
+      column,
+      position,
+      `The json column "${json.column.databaseName}" would have to be grouped by`,
+    );
+  }
+  const terms = new Set([
+    ...needed.map(({ column }) => `${use.qualifier}.${catalog.escape(column.databaseName)}`),
+    ...values.map((row) => (isUnmapped(row) ? plan.text.textOf(row) : `${use.qualifier}.*`)),
+  ]);
+  const added = [...terms].map((term) => `, ${term}`).join('');
+  return { at: plan.text.end(use.block.clauses.group!), rank: AFTER_GROUP_BY, write: () => added };
+}
+
+/** MySQL names a table's column as the select spells it, but a derived table's as that does. */
+function namesAsSpelled({ use, plan: { text }, catalog }: HiddenTable): Edit[] {
+  return [...use.columns].flatMap(([declared, { mentions }]) =>
+    mentions
+      .filter(
+        (one) =>
+          one.isOperand && one.name!.value !== declared && text.itemOf(one)?.alias === 'none',
+      )
+      .filter(({ place }) => place.block === use.block)
+      .map((one) => ({
+        at: text.end(one),
+        rank: AFTER_ITEM,
+        write: () => ` AS ${catalog.escape(one.name!.value)} `,
+      })),
+  );
+}
