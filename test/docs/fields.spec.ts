@@ -1,4 +1,5 @@
 import {
+  AccessDenied,
   AccessRule,
   type AccessRuleInterface,
   AuthorizationChecker,
@@ -8,6 +9,12 @@ import {
 import { Column, Entity, MoreThan, PrimaryColumn, type Repository } from 'typeorm';
 import { startApp, type TestApp } from '../support/app.js';
 import { openDatabase, type TestDatabase } from '../support/databases.js';
+
+declare module 'nestjs-access-rules' {
+  interface AccessUser {
+    id: number;
+  }
+}
 
 @Entity()
 class Employee {
@@ -20,7 +27,9 @@ class Employee {
 @AccessRule({ entityClass: Employee, permission: 'VIEW' })
 class SalaryRule implements AccessRuleInterface {
   process(criteria: Criteria): void {
-    criteria.restrictField('salary', where<Employee>({ managerId: criteria.user!.id }));
+    const { user } = criteria;
+    const isManager = user ? where<Employee>({ managerId: user.id }) : new AccessDenied();
+    criteria.restrictField('salary', isManager);
   }
 }
 

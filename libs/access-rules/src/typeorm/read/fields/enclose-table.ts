@@ -2,7 +2,7 @@ import type { Mention } from '../../../sql/scanner/mentions.js';
 import { looseName } from '../../../sql/scanner/syntax.js';
 import type { Edit } from '../walker/plan.js';
 import type { HiddenTable } from './hidden-table.js';
-import { AFTER_GROUP_BY, AFTER_ITEM, CLOSES_TABLE, OPENS_TABLE } from './ranks.js';
+import { AFTER_GROUP_BY, CLOSES_TABLE, OPENS_TABLE, REPLACES } from './ranks.js';
 
 const ROW_FUNCTION = /^(?:row_to_json|to_jsonb?)$/i;
 const BE_PLAIN = 'Name it as a plain column, qualified with its table or alias';
@@ -99,9 +99,10 @@ function namesAsSpelled({ use, plan: { text }, catalog }: HiddenTable): Edit[] {
       )
       .filter(({ place }) => place.block === use.block)
       .map((one) => ({
-        at: text.end(one),
-        rank: AFTER_ITEM,
-        write: () => ` AS ${catalog.escape(one.name!.value)} `,
+        at: text.start(one),
+        until: text.end(one),
+        rank: REPLACES,
+        write: () => `${text.textOf(one)} AS ${catalog.escape(one.name!.value)} `,
       })),
   );
 }
