@@ -17,6 +17,12 @@ for (const name of DATABASES) {
   if (!isAtHand(name)) throw new Error(`${SERVERS[name]} is not set.`);
 }
 
+/** The older MySQL driver. TypeORM 0.3 takes it instead of mysql2 wherever it is installed. */
+export const ON_MYSQL_PACKAGE = process.env.MYSQL_DRIVER === 'mysql';
+
+// By default that one connects with a UTF-8 that lacks emoji.
+const CHARSET = ON_MYSQL_PACKAGE && { charset: 'utf8mb4' };
+
 const SQLITE =
   process.env.SQLITE_DRIVER === 'better-sqlite3'
     ? { type: 'better-sqlite3', database: ':memory:' }
@@ -41,7 +47,7 @@ export async function openDatabase(
   beforeTables?: (dataSource: DataSource) => Promise<unknown>,
 ): Promise<TestDatabase> {
   const server = name === 'sqlite' ? undefined : await createOnServer(name);
-  const connection = server ? { type: name, url: server.url } : SQLITE;
+  const connection = server ? { type: name, url: server.url, ...CHARSET } : SQLITE;
   const dataSource = new DataSource({ ...connection, entities, ...options } as DataSourceOptions);
   const close = async () => {
     if (dataSource.isInitialized) await dataSource.destroy();
