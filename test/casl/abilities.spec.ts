@@ -1,11 +1,14 @@
 import { type AnyAbility, createMongoAbility, subject } from '@casl/ability';
 import { Module } from '@nestjs/common';
+import { create, insertMultiple, search } from '@orama/orama';
 import { AccessDeniedError, AccessRuleError, where } from 'nestjs-access-rules';
 import { CaslAclModule } from 'nestjs-access-rules/casl';
+import { OramaAclHelper, OramaAclModule } from 'nestjs-access-rules/orama';
 import {
   ChildEntity,
   Column,
   CreateDateColumn,
+  DataSource,
   DeleteDateColumn,
   Entity,
   EntitySchema,
@@ -447,6 +450,30 @@ describe.each(DATABASES)('abilities on %s', (name) => {
         ],
       });
       expect([await idsIn(own), await idsIn(own, Writer)]).toEqual([[1], [2]]);
+      await own.module.close();
+    });
+
+    test('limits a search', async () => {
+      const index = create({ schema: { key: 'number', title: 'enum', views: 'number' } as const });
+      await plain().update(Post, 3, { title: 'A' });
+      const posts = await plain().find(Post);
+      await insertMultiple(
+        index,
+        posts.map(({ id, title, views }) => ({ key: id, title: title!, views: views! })),
+      );
+      const rules = [
+        can('read', { title: { $in: ['a', 'b'] } }),
+        cannot('read', { views: { $gt: 1 } }),
+      ];
+      const own = await startApp([{ provide: DataSource, useValue: database.dataSource }], {
+        imports: [
+          OramaAclModule,
+          CaslAclModule.forRoot({ entities: [Post], abilityFor: () => ability(rules) }),
+        ],
+      });
+      const target = { index, entityClass: Post, idField: 'key' } as const;
+      const { hits } = await search(index, await own.module.get(OramaAclHelper).apply(target, {}));
+      expect(hits.map(({ document }) => document.key)).toEqual([1]);
       await own.module.close();
     });
 
