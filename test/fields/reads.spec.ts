@@ -5,7 +5,7 @@ import {
   type Criteria,
   where,
 } from 'nestjs-access-rules';
-import { EntitySchema, IsNull, MoreThan } from 'typeorm';
+import { EntitySchema, IsNull, MoreThan, Not } from 'typeorm';
 import type { Kit } from '../reads/support/twins.js';
 import { rule, startApp } from '../support/app.js';
 import { DATABASES, openDatabase } from '../support/databases.js';
@@ -228,6 +228,47 @@ describe.each(DATABASES)('reading restricted fields on %s', (name) => {
         new RegExp(`PayRule cannot restrict "${field}" of Employee: .*${reason}`),
       );
     });
+  });
+
+  test('an enum keeps its order, also in a page with a join', async () => {
+    const Deal = new EntitySchema<any>({
+      name: 'deal',
+      columns: {
+        id: { type: 'int', primary: true },
+        stage: { type: 'simple-enum', enum: ['z', 'a', 'm'] },
+      },
+    });
+    const { dataSource, close } = await openDatabase(name, [Deal]);
+    try {
+      await dataSource.manager.insert(
+        Deal,
+        ['a', 'z', 'm', 'z'].map((stage, id) => ({ id, stage })),
+      );
+      const { acl } = await startApp([
+        rule({}, (criteria) => criteria.restrictField('stage', where({ id: Not(3) }))),
+      ]);
+      const deals = () => dataSource.createQueryBuilder(Deal, 'd').orderBy('d.stage');
+      for (const shape of [deals, () => deals().leftJoin(Deal, 'o', 'o.id = d.id').take(2)]) {
+        const shown = await acl.apply(shape()).where('d.stage IS NOT NULL').getMany();
+        expect(shown).toEqual(await shape().where('d.id < 3').getMany());
+      }
+    } finally {
+      await close();
+    }
+  });
+
+  only('postgres')('a name is followed past an alias that is out of sight', () =>
+    staff.agree(({ sql }) =>
+      sql(
+        'SELECT (SELECT e.salary FROM (paper e CROSS JOIN (SELECT 1) o) j LIMIT 1) AS s FROM employee e',
+      ),
+    ),
+  );
+
+  only('mariadb')('a name in HAVING is followed past a column that is not selected', async () => {
+    const text =
+      'SELECT id FROM paper WHERE id < 3 AND EXISTS (SELECT 1 FROM shelf GROUP BY id HAVING title IS NULL)';
+    await staff.agree(({ sql }) => sql(text));
   });
 
   test('a hidden deletion date brings no deleted row back', async () => {

@@ -75,10 +75,18 @@ export class Contract extends Paper {
 @ChildEntity('memo')
 export class Memo extends Paper {}
 
-export const STAFF = [Team, Desk, Employee, Paper, Contract, Memo];
+/** Has a column with the name of another entity's restricted one. */
+@Entity()
+class Shelf {
+  @PrimaryColumn('int') id!: number;
+  @Column('varchar') title!: string;
+}
+
+export const STAFF = [Shelf, Team, Desk, Employee, Paper, Contract, Memo];
 
 /** User 1 is the boss of the rows with an odd id. Employee 6 is hidden altogether. */
 export const ROWS: Tables = {
+  shelf: [{ id: 1, title: 'top' }],
   team: [{ id: 1 }, { id: 2 }],
   desk: [1, 2, 3, 4].map((id) => ({ id })),
   employee: [1, 2, 3, 4, 5, 6].map((id) => ({

@@ -163,7 +163,7 @@ class Scanner implements FromContext {
     this.statement = 'delete';
     this.cursor.expect('FROM');
     const target = this.readTarget(false);
-    this.beginReading('where');
+    this.targetReadFrom = this.cursor.token.start;
     target.site = this.readWriteCondition();
   }
 
@@ -175,7 +175,7 @@ class Scanner implements FromContext {
     return new FromReader(this, false).target(hasAlias);
   }
 
-  /** At a clause of a write that can read the target's stored row. */
+  /** After the keyword of a write's clause that can read the target's stored row. */
   private beginReading(clause: Clause): void {
     this.targetReadFrom ??= this.cursor.tokens[this.cursor.index - 1]!.start;
     this.outline?.enter(clause, this.cursor.index);

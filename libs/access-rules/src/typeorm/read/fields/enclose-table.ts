@@ -2,45 +2,68 @@ import type { Mention } from '../../../sql/scanner/mentions.js';
 import { looseName } from '../../../sql/scanner/syntax.js';
 import type { Edit } from '../walker/plan.js';
 import type { HiddenTable } from './hidden-table.js';
-import { AFTER_GROUP_BY, CLOSES_TABLE, OPENS_TABLE, REPLACES } from './ranks.js';
+import { AFTER_GROUP_BY, AFTER_ITEM, CLOSES_TABLE, OPENS_TABLE, REPLACES } from './ranks.js';
+import { joinFor } from './sorted-enums.js';
 
 const ROW_FUNCTION = /^(?:row_to_json|to_jsonb?)$/i;
 const BE_PLAIN = 'Name it as a plain column, qualified with its table or alias';
 
 /**
  * Swaps a table for a derived one that has a CASE in each hidden column's place. No name in the
- * statement can then reach a real value, whatever it means. `all` are the statement's hidden tables.
+ * statement can then reach a real value, whatever it means. `all` are the statement's hidden tables,
+ * and `enums` the columns that are to be read through a join.
  */
-export function encloseTable(table: HiddenTable, all: readonly HiddenTable[]): Edit[] {
-  assertCanBeEnclosed(table);
-  const { use, plan } = table;
+export function encloseTable(
+  table: HiddenTable,
+  all: readonly HiddenTable[],
+  enums: readonly string[],
+): Edit[] {
+  const { use, plan, catalog } = table;
+  const hindrance = whyNotEnclosed(table);
+  if (hindrance)
+    table.refuse(
+      hindrance.column ?? table.obstacle!.column,
+      table.obstacle!.position,
+      hindrance.advice,
+    );
+
+  const joined = new Map(
+    enums.map((name, index) => [
+      name,
+      catalog.escape(`acl_shown_${index}_${use.source.label!.value}`),
+    ]),
+  );
+  const joins = [...joined].map(([name, alias]) => joinFor(table, name, alias)).join('');
+  const list = [table.columnList('operand', joined), ...unmappedColumns(table, all)].join(', ');
   const { start, end } = use.table.reference;
-  const list = [table.columnList('operand'), ...unmappedColumns(table, all)].join(', ');
   const isGroupedByKey = plan.dialect.grouped === 'repeat' && plan.isGroupedByKey(use);
   return [
     { at: start, rank: OPENS_TABLE, write: () => `(SELECT ${list} FROM ` },
+    { at: end, rank: AFTER_ITEM, write: () => joins },
     { at: end, rank: CLOSES_TABLE, write: () => `) ${use.qualifier} ` },
     ...(isGroupedByKey ? [groupByDependents(table)] : []),
     ...(plan.dialect.namesAsDeclared ? [] : namesAsSpelled(table)),
   ];
 }
 
-function assertCanBeEnclosed(table: HiddenTable): void {
-  const { use, plan } = table;
-  const { column, position } = table.obstacle!;
-  const refuse = (advice: string): never => table.refuse(column, position, advice);
-  if (use.isTarget) refuse(BE_PLAIN);
-  if (use.columns.get(column)!.obstacle?.call === 'MATCH')
-    refuse('A full-text index knows every value');
-  if (use.hasEarlierCondition) refuse('Embed a builder that has no protection of its own');
-  if (use.block.clauses.lock && !plan.dialect.locksDerivedTables)
-    refuse(`The rows could not be locked. ${BE_PLAIN}`);
-  const filtered = [...table.columns.keys()].find(
-    (name) => use.columns.get(name)!.filters.length > 0,
-  );
-  if (filtered !== undefined) {
-    table.refuse(filtered, position, 'Deleted rows would be returned. Name only plain columns');
+/** What keeps a table from being enclosed, and the column that is to blame if one is. */
+export function whyNotEnclosed({
+  use,
+  plan,
+  columns,
+}: HiddenTable): { advice: string; column?: string } | undefined {
+  if (use.isTarget) return { advice: BE_PLAIN };
+  for (const column of columns.keys()) {
+    const { obstacle, filters } = use.columns.get(column)!;
+    if (obstacle?.call === 'MATCH')
+      return { column, advice: 'A full-text index knows every value' };
+    if (filters.length > 0)
+      return { column, advice: 'Deleted rows would be returned. Name only plain columns' };
   }
+  if (use.hasEarlierCondition)
+    return { advice: 'Embed a builder that has no protection of its own' };
+  const losesLock = use.block.clauses.lock && !plan.dialect.locksDerivedTables;
+  return losesLock ? { advice: `The rows could not be locked. ${BE_PLAIN}` } : undefined;
 }
 
 /** Bare where one could be a function of the row, and none that could be an outer hidden column. */

@@ -3,12 +3,13 @@ import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
 import { mapSettled } from '../../conditions/pending-rules.js';
 import type { Condition, Protection } from '../../conditions/protection.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
+import { isEnum } from '../../conditions/sql/column-kind.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { WalkOptions } from '../walker/access-rule.walker.js';
 import type { Masking } from '../walker/masking.js';
 import { OuterQuery } from '../walker/outer-query.js';
 import type { EntityTable, Plan } from '../walker/plan.js';
-import { encloseTable } from './enclose-table.js';
+import { encloseTable, whyNotEnclosed } from './enclose-table.js';
 import { fieldCondition } from './field-conditions.js';
 import { FieldPlan } from './field-plan.js';
 import { fieldSubjects } from './field-subjects.js';
@@ -16,6 +17,7 @@ import { type Hidden, HiddenTable } from './hidden-table.js';
 import { masksInPlace } from './masks-in-place.js';
 import { type RestrictedColumn, restrictedColumns } from './restrictions.js';
 import { keepResultNames } from './result-names.js';
+import { sortedEnums } from './sorted-enums.js';
 import type { TableUse } from './table-use.js';
 import { mayReadTarget } from './target-reads.js';
 import { refuseAfterColon, refuseUnplaced } from './unreadable-text.js';
@@ -65,9 +67,12 @@ export class FieldMasker {
       return new HiddenTable(use, this.hiddenColumns(use, restrictions), fields, catalog);
     }).filter(({ columns }) => columns.size > 0);
 
-    const enclosed = tables.filter(({ obstacle }) => obstacle);
+    const enumsOf = (table: HiddenTable): string[] => sortedEnums(table, options.map);
+    const enclosed = tables.filter(
+      (table) => table.obstacle || (enumsOf(table).length > 0 && !whyNotEnclosed(table)),
+    );
     const edits = [
-      ...enclosed.flatMap((table) => encloseTable(table, tables)),
+      ...enclosed.flatMap((table) => encloseTable(table, tables, enumsOf(table))),
       ...masksInPlace(
         fields,
         tables.filter((table) => !enclosed.includes(table)),
@@ -106,7 +111,10 @@ export class FieldMasker {
     const names = restrictions.map(({ restricted }) => restricted.column.databaseName);
     const hidden = new Map<string, Hidden>();
     // A table that may be enclosed for one column gets the masks of all.
-    const isWhole = names.some((name) => use.columns.get(name)!.obstacle);
+    const isWhole = names.some((name) => {
+      const { obstacle, column } = use.columns.get(name)!;
+      return obstacle || (isEnum(column) && use.reads(name));
+    });
     const needed = restrictions.filter((_one, index) => isWhole || use.reads(names[index]!));
     const conditions = mapSettled(needed, (restriction) => this.conditionOf(use, restriction));
     needed.forEach(({ restricted: { field, column } }, index) => {

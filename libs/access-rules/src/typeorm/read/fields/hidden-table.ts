@@ -42,9 +42,10 @@ export class HiddenTable {
       : sql;
   }
 
-  /** What stands for `*`. */
-  columnList(purpose: Purpose): string {
+  /** What stands for `*`. `joined` has the aliases of the joins that mask some of the columns. */
+  columnList(purpose: Purpose, joined?: ReadonlyMap<string, string>): string {
     const entries = [...this.use.columns].map(([name, column]) => {
+      if (joined?.has(name)) return `${joined.get(name)}.${this.catalog.escape(name)}`;
       const value = this.read(column, purpose);
       return this.columns.has(name) ? `${value} AS ${this.catalog.escape(name)}` : value;
     });

@@ -32,6 +32,8 @@ export interface MaskDialect {
   readonly grouped: 'anything' | 'repeat' | 'nothing';
   /** An assignment sees what those before it have assigned. */
   readonly assignsInTurn: boolean;
+  /** An enum sorts by its declaration, but a CASE of it as text. */
+  readonly losesEnumOrder: boolean;
   /** A select's lock reaches the rows of its derived tables. */
   readonly locksDerivedTables: boolean;
 }
@@ -47,6 +49,7 @@ const postgres: MaskDialect = {
   bindsToAlias: true,
   grouped: 'repeat',
   assignsInTurn: false,
+  losesEnumOrder: false,
   locksDerivedTables: true,
 };
 
@@ -66,6 +69,7 @@ const mysql: MaskDialect = {
   bindsToAlias: false,
   grouped: 'nothing',
   assignsInTurn: true,
+  losesEnumOrder: true,
   locksDerivedTables: false,
 };
 
@@ -89,6 +93,7 @@ const sqlite: MaskDialect = {
   bindsToAlias: false,
   grouped: 'anything',
   assignsInTurn: false,
+  losesEnumOrder: false,
   locksDerivedTables: true,
 };
 

@@ -76,8 +76,12 @@ export class NameResolver {
       const isBound =
         !isBare &&
         this.dialect.bindsToAlias &&
-        sources.some(({ label }) => this.text.isLabel(mention.qualifiers[0]!, label!));
-      if ((holders.length > 0 || isBound) && !seesPart && mention.qualifiers.length < 2) return;
+        sources.some(
+          (one) => !one.isDisguised && this.text.isLabel(mention.qualifiers[0]!, one.label!),
+        );
+      // MySQL's HAVING passes over a column that is neither selected nor grouped.
+      const mayGoOn = seesPart || (clause === 'having' && this.dialect.grouped === 'nothing');
+      if ((holders.length > 0 || isBound) && !mayGoOn && mention.qualifiers.length < 2) return;
       if (holders.length > 0 || hasUnknown || (!isBare && sources.length > 0)) isCertain = false;
       for (const source of block.sources) passed.push(source);
     }
@@ -148,7 +152,7 @@ export class NameResolver {
       // A write's target is reached on the way up or not at all, unless the block moves.
       if (use.isTarget && block.kind !== 'movable') continue;
       if (mention.qualifiers.length > 0 && !this.mayName(mention, source)) continue;
-      this.note(source, mention, false, !!mention.name && use.columnsLike(mention.name).length > 0);
+      this.note(source, mention, false, this.holds(source, mention));
     }
   }
 

@@ -90,6 +90,26 @@ export class StatementText {
     return isFilter && is.key === 'IS' && this.textOf(value).toUpperCase() === 'NULL';
   }
 
+  /** Whether an ORDER BY may mean the mention: itself, or its result column by name or number. */
+  mayBeSortedBy(mention: Mention): boolean {
+    const { tokens } = this.cursor;
+    const first = tokens.findIndex(({ key }) => key === 'ORDER');
+    const item = this.itemOf(mention);
+    if (first < 0 || !item) return first >= 0 && mention.from > first;
+    const name = typeof item.alias === 'string' ? mention.name : item.alias;
+    return (
+      !name ||
+      tokens.some(
+        ({ type }, index) =>
+          type === 'opaque' && index > first && ['BY', ','].includes(tokens[index - 1]!.key),
+      ) ||
+      this.mentions.some(
+        (other) =>
+          other.from > first && looseName(other.name?.value ?? '') === looseName(name.value),
+      )
+    );
+  }
+
   itemsOf(block: Block): readonly SelectItem[] {
     return this.items.get(block)!;
   }

@@ -40,13 +40,20 @@ function namesFields(sql: string, { entities, reference }: EntityTable, syntax: 
   let isAssigning = cursor.key() === 'SET' || cursor.key() === 'UPDATE';
   let closes = -1;
   for (; cursor.index < cursor.tokens.length; cursor.index++) {
-    const { key, type, close } = cursor.token;
+    const { key, type, start, end, close } = cursor.token;
     const isOutermost = cursor.index > closes;
     closes = Math.max(closes, close);
     if (isOutermost && cursor.index > 0 && ['WHERE', 'ORDER', 'RETURNING'].includes(key))
       isAssigning = false;
     // A colon before a name that is no parameter is PostgreSQL's, as in `list[1:salary]`.
-    if (key === '*' || (type === 'parameter' && !isOutermost && sql.includes('['))) return true;
+    const parts =
+      type === 'parameter'
+        ? sql
+            .slice(start + 1, end)
+            .split('.')
+            .map(looseName)
+        : [];
+    if (key === '*' || parts.some((part) => fields.has(part) || rows.includes(part))) return true;
     const isAssigned =
       isAssigning && isOutermost && ['SET', 'UPDATE', ','].includes(cursor.key(-1));
     if (!cursor.isName() || (isAssigned && cursor.key(1) === '=')) continue;
