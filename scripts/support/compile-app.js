@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, tsc } from './tools.js';
 
@@ -10,6 +10,9 @@ export function compileApp(name) {
   const folder = join(ROOT, 'build', name);
   const cache = ['--incremental', '--tsBuildInfoFile', join(folder, 'cache.tsbuildinfo')];
   tsc('-p', `apps/${name}/tsconfig.app.json`, '--outDir', folder, '--noCheck', ...cache);
+  const source = join('apps', name, 'src');
+  const isAsset = (path) => !path.endsWith('.ts');
+  cpSync(join(ROOT, source), join(folder, source), { recursive: true, filter: isAsset });
 
   // Node resolves a package's own name through its exports, so the app imports it as users do.
   const manifest = {
@@ -21,5 +24,5 @@ export function compileApp(name) {
     },
   };
   writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
-  return join(folder, 'apps', name, 'src/main.js');
+  return join(folder, source, 'main.js');
 }

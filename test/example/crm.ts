@@ -1,7 +1,8 @@
 import { Test } from '@nestjs/testing';
+import { AccessContext } from 'nestjs-access-rules';
 import request from 'supertest';
 import { DataSource } from 'typeorm';
-import { AppModule } from '../../apps/example-api/src/app.module.js';
+import { APP_OPTIONS, AppModule } from '../../apps/example-api/src/app.module.js';
 import { readConfig } from '../../apps/example-api/src/config.js';
 import { serveSwagger } from '../../apps/example-api/src/swagger.js';
 import { createOnServer, type DatabaseName } from '../support/databases.js';
@@ -21,7 +22,7 @@ export async function startCrm(env: NodeJS.ProcessEnv) {
   const module = await Test.createTestingModule({
     imports: [AppModule.forRoot(readConfig(env))],
   }).compile();
-  const app = module.createNestApplication();
+  const app = module.createNestApplication(APP_OPTIONS);
   serveSwagger(app);
   const dataSource = app.get(DataSource);
   try {
@@ -44,8 +45,11 @@ export async function startCrm(env: NodeJS.ProcessEnv) {
   };
   const get = async (user: string, path: string) =>
     (await call(user, `GET ${path}`).expect(200)).body;
-  const rows = () => dataSource.query('SELECT * FROM crm_contact ORDER BY id');
-  return { app, dataSource, http, tokens, call, get, rows };
+  /** SQL that the rules leave alone. */
+  const query = (sql: string, values?: unknown[]) =>
+    app.get(AccessContext).runAsSystem(() => dataSource.query(sql, values));
+  const rows = () => query('SELECT * FROM crm_contact ORDER BY id');
+  return { app, dataSource, http, tokens, call, get, query, rows };
 }
 
 export type Crm = Awaited<ReturnType<typeof startCrm>>;

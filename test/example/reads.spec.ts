@@ -114,7 +114,7 @@ describe.each(DATABASES)('reading the example on %s', (database) => {
       'admin',
       '/admin/explain/contacts?username=demo-agent',
     );
-    const rows = await crm.dataSource.query(sql, parameters);
+    const rows = await crm.query(sql, parameters);
     expect(rows.map((row) => row.contact_name).sort()).toEqual(
       VISIBLE.agent.map((n) => `Demo ${n}`),
     );
@@ -122,6 +122,9 @@ describe.each(DATABASES)('reading the example on %s', (database) => {
 
   test.each([
     [403, 'manager', '/admin/explain/contacts?username=demo-east'],
+    [403, 'manager', '/admin/explain/grid'],
+    [400, 'east', '/contacts?details=1'],
+    [400, 'east', '/contacts/1?details=1'],
     [403, 'east', '/admin/explain/contacts/1?username=demo-east'],
     [404, 'south', '/admin/explain/contacts?username=demo-east'],
     [404, 'south', '/admin/explain/contacts/1?username=demo-south'],
@@ -153,10 +156,78 @@ describe.each(DATABASES)('reading the example on %s', (database) => {
     await login({ password: 'demo' }).expect(400);
   });
 
-  test('a forgotten apply throws', async () => {
+  test('code that knows nothing of the rules obeys them, and says so if it runs for nobody', async () => {
     const user = { id: USER.east, organizationId: 1, roles: ['sales'] };
-    const find = async () => crm.dataSource.manager.find(Contact);
-    await expect(crm.app.get(AccessContext).run(user, find)).rejects.toThrow(AccessRuleError);
+    const find = async () => crm.dataSource.manager.find(Contact, { order: { id: 'ASC' } });
+    const items = await crm.app.get(AccessContext).run(user, find);
+    expect(namesOf({ items })).toEqual(VISIBLE.east);
+    await expect(find()).rejects.toThrow(AccessRuleError);
+  });
+
+  test.each([
+    ['manager', [1200, null, 8500, 4300, 2700, 15000]],
+    ['lead', ['hidden', 'hidden', 2700]],
+    ['east', [1200, null, 'hidden']],
+    ['agent', ['hidden', 'hidden', 600]],
+  ])('the deal values that %s gets with details', async (user, values) => {
+    const { items } = await crm.get(user, '/contacts?details=true');
+    expect(items.map(({ dealValue, hiddenFields }) => [dealValue, hiddenFields])).toEqual(
+      values.map((value) => (value === 'hidden' ? [null, ['dealValue']] : [value, []])),
+    );
+    const found = await crm.get(user, '/contacts/search?q=demo&details=true');
+    expect(found.items.sort((a, b) => a.id - b.id)).toEqual(items);
+    expect(await crm.get(user, `/contacts/${items[0].id}?details=true`)).toEqual(items[0]);
+  });
+
+  test("the units are those of the user's organization", async () => {
+    const outline = async (user) =>
+      (await crm.get(user, '/units')).map(({ name, parentId, members }) => [
+        name,
+        parentId,
+        ...members.map(({ id }) => id),
+      ]);
+    expect(await outline('south')).toEqual([['South office', null, USER.south]]);
+    expect(await outline('west')).toEqual([
+      ['Head office', null, USER.admin],
+      ['Sales', 1, USER.manager],
+      ['Sales East', 2, USER.lead, USER.east],
+      ['Sales West', 2, USER.west],
+      ['Call centre', 1, USER.agent],
+    ]);
+  });
+
+  test.each(['VIEW', 'EDIT', 'ASSIGN', 'DELETE'])(
+    "the grid for %s agrees with each user's list",
+    async (permission) => {
+      const { usernames, items } = await crm.get(
+        'admin',
+        `/admin/explain/grid?permission=${permission}`,
+      );
+      const users = Object.keys(VISIBLE).filter((user) => user !== 'south');
+      expect(usernames).toEqual(users.map((user) => `demo-${user}`));
+      for (const user of users) {
+        const own = (await crm.get(user, '/contacts')).items.filter(
+          ({ permissions }) => permissions[permission] ?? true,
+        );
+        const granted = items.filter(({ grantedTo }) => grantedTo.includes(`demo-${user}`));
+        expect(namesOf({ items: granted })).toEqual(namesOf({ items: own }));
+      }
+    },
+  );
+
+  test('the page and its files need no token, and no other file is served', async () => {
+    await crm
+      .http()
+      .get('/')
+      .expect(200)
+      .expect('Content-Type', /html/)
+      .expect(/Who sees what/);
+    await crm
+      .http()
+      .get('/page/main.js')
+      .expect(200)
+      .expect('Content-Type', /javascript/);
+    await crm.http().get('/page/..%2Fpage.controller.ts').expect(404);
   });
 
   test('Swagger needs no token', async () => {

@@ -12,6 +12,7 @@ test.each([
   ['PORT', '70000'],
   ['JWT_SECRET', 'short'],
   ['DATABASE_URL', 'oracle://127.0.0.1/crm'],
+  ['REPLICA_URL', 'postgres://127.0.0.1/crm'],
 ])('%s=%s is refused by name', (name, value) => {
   expect(() => readConfig({ [name]: value })).toThrow(name);
 });
@@ -51,18 +52,26 @@ for (const name of SERVER_DATABASES) {
     test('a later start keeps every row, column and table that it finds', async () => {
       const first = await start();
       await first.call('east', `DELETE /contacts/${CONTACT.Alder}`).expect(204);
-      await first.dataSource.query('ALTER TABLE crm_contact ADD extra int DEFAULT 7');
-      await first.dataSource.query('CREATE TABLE other AS SELECT 1 AS kept');
+      await first.query('ALTER TABLE crm_contact ADD extra int DEFAULT 7');
+      await first.query('CREATE TABLE other AS SELECT 1 AS kept');
       const before = await first.rows();
 
       const second = await start();
       expect(await second.rows()).toEqual(before);
-      expect(await second.dataSource.query('SELECT * FROM other')).toEqual([{ kept: 1 }]);
+      expect(await second.query('SELECT * FROM other')).toEqual([{ kept: 1 }]);
+    });
+
+    test('it says how to bring the tables of an earlier demo up to date', async () => {
+      const first = await start();
+      await first.query('ALTER TABLE crm_contact DROP deal_value');
+      const { message } = await start().catch((error) => error);
+      await first.query(/"(ALTER .*)"/.exec(message)![1]);
+      expect(await (await start()).get('east', '/contacts')).toMatchObject({ total: 3 });
     });
 
     test('it refuses a database that has only some of its tables', async () => {
       const first = await start();
-      await first.dataSource.query('DROP TABLE crm_note');
+      await first.query('DROP TABLE crm_note');
       const before = await first.rows();
       await expect(start()).rejects.toThrow(/only some of the demo's tables/);
       expect(await first.rows()).toEqual(before);

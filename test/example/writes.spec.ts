@@ -16,7 +16,10 @@ describe.each(DATABASES)('writing to the example on %s', (database) => {
     [400, 'east', 'POST /contacts', { ...JUNIPER, email: 'juniper' }],
     [400, 'east', 'POST /contacts', { ...JUNIPER, source: 'fax' }],
     [400, 'east', 'POST /contacts', { ...JUNIPER, name: 'a\0b' }],
+    [400, 'east', 'POST /contacts', { ...JUNIPER, name: 'a\ud800b' }],
+    [400, 'east', 'POST /contacts', { ...JUNIPER, dealValue: 2 ** 31 }],
     [400, 'east', 'POST /contacts', { ...JUNIPER, ownerId: null }],
+    [403, 'lead', 'POST /contacts', { ...JUNIPER, ownerId: USER.east, dealValue: 1 }],
     [403, 'east', 'POST /contacts', { ...JUNIPER, ownerId: USER.west }],
     [403, 'east', 'POST /contacts', { ...JUNIPER, accountId: ACCOUNT.foundry }],
     [403, 'east', 'POST /contacts', { ...JUNIPER, accountId: 999 }],
@@ -32,6 +35,8 @@ describe.each(DATABASES)('writing to the example on %s', (database) => {
     [403, 'east', `PATCH /contacts/${Alder}`, { accountId: ACCOUNT.foundry }],
     [403, 'admin', `PATCH /contacts/${Alder}`, { accountId: ACCOUNT.vineyard }],
     [403, 'agent', `PATCH /contacts/${Ginkgo}`, { source: 'web' }],
+    [403, 'lead', `PATCH /contacts/${Alder}`, { dealValue: 1200 }],
+    [403, 'lead', `PATCH /contacts/${Alder}`, { dealValue: null }],
     [404, 'east', `PATCH /contacts/${Hazel}`, { name: 'Demo' }],
     [404, 'admin', `PATCH /contacts/${Ivy}`, { name: 'Demo' }],
 
@@ -50,6 +55,47 @@ describe.each(DATABASES)('writing to the example on %s', (database) => {
     const before = await crm.rows();
     await crm.call(user, route, body).expect(status);
     expect(await crm.rows()).toEqual(before);
+  });
+
+  test.each([
+    ['json', '{"name":"Demo Caf\xe9"}'],
+    ['json', '{"name":"Demo \xf0\x9f\x8c"}'],
+    ['form', 'name=Demo+Caf\xe9'],
+    ['form', 'name=Demo+Caf%E9'],
+  ])('400 with the cause for the %s body %j in Latin-1', async (type, text) => {
+    const before = await crm.rows();
+    const request = crm.call('east', `PATCH /contacts/${Alder}`).type(type);
+    const { body } = await request
+      .serialize((bytes) => bytes)
+      .send(Buffer.from(text, 'latin1'))
+      .expect(400);
+    expect(body.message).toBe('The request body is not valid UTF-8.');
+    expect(await crm.rows()).toEqual(before);
+  });
+
+  test('a form in UTF-8 is stored as it was sent', async () => {
+    for (const name of ['Demo Café \ufffd 100%', 'Demo Birch']) {
+      const request = crm.call('east', `PATCH /contacts/${Birch}`).type('form');
+      expect((await request.send({ name }).expect(200)).body.name).toBe(name);
+    }
+  });
+
+  test.each([
+    ['agent', Ginkgo, { source: 'web' }, /^A call agent works only with/],
+    ['lead', Alder, { dealValue: 1 }, /^Only a contact's owner, a manager/],
+  ])("%s is told the rule's message", async (user, id, changes, message) => {
+    const { body } = await crm.call(user, `PATCH /contacts/${id}`, changes).expect(403);
+    expect(body.message).toMatch(message);
+  });
+
+  test('a deal value survives the edit of one who cannot see it', async () => {
+    const path = `/contacts/${Alder}`;
+    await crm.call('east', `PATCH ${path}`, { dealValue: 1300 }).expect(200);
+    await crm.call('lead', `PATCH ${path}`, { email: 'new@example.com' }).expect(200);
+    expect(await crm.get('east', `${path}?details=true`)).toMatchObject({
+      email: 'new@example.com',
+      dealValue: 1300,
+    });
   });
 
   test('lists and search follow a contact through its life', async () => {

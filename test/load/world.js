@@ -54,12 +54,13 @@ export function createWorld() {
     const { id, organizationId } = pick(units);
     return { name: `Demo account ${index}`, ownerId: id, organizationId };
   });
-  const contacts = make(CONTACTS, () => {
+  const contacts = make(CONTACTS, (index) => {
     const { id, organizationId } = pick(users);
     return {
       name: `Demo ${pick(WORDS)}`,
       email: 'demo@example.com',
       source: pick(['call', 'web', 'event']),
+      deal_value: index % 5 === 0 ? null : 10 * index,
       accountId: pick(within(accounts, organizationId)).id,
       ownerId: id,
       organizationId,
@@ -93,6 +94,57 @@ export async function insertWorld(client, world) {
   await client.query('ANALYZE');
 }
 
+/** The world after rights have moved: many contacts have a new owner, and some users a new unit. */
+export function reorganized(world) {
+  const random = seeded(2);
+  const other = (list, organizationId) => {
+    const near = list.filter((row) => row.organizationId === organizationId);
+    return near[random(near.length)].id;
+  };
+  const contacts = world.contacts.map((contact) =>
+    random(2) ? contact : { ...contact, ownerId: other(world.users, contact.organizationId) },
+  );
+  const memberships = world.users.flatMap(({ id, organizationId }) =>
+    random(2)
+      ? world.memberships.filter(({ crmUserId }) => crmUserId === id)
+      : { crmUserId: id, crmBusinessUnitId: other(world.units, organizationId) },
+  );
+  return { ...world, contacts, memberships };
+}
+
+/** Stores what `reorganized` changed, tells the search indexes, and undoes the load's edits. */
+export async function storeReorganized(client, { contacts, memberships }) {
+  const rowsOf = (table) => `json_populate_recordset(NULL::${table}, $1)`;
+  await client.query(
+    `UPDATE crm_contact old SET "ownerId" = new."ownerId", email = new.email
+      FROM ${rowsOf('crm_contact')} new WHERE old.id = new.id`,
+    [JSON.stringify(contacts)],
+  );
+  await client.query('DELETE FROM crm_membership');
+  await client.query(`INSERT INTO crm_membership SELECT * FROM ${rowsOf('crm_membership')}`, [
+    JSON.stringify(memberships),
+  ]);
+  await client.query(`DELETE FROM crm_contact_change;
+    UPDATE crm_change_clock SET revision = revision + 1;
+    INSERT INTO crm_contact_change ("contactId", revision)
+      SELECT contact.id, revision FROM crm_contact contact, crm_change_clock`);
+}
+
+/** While the replica lags, rows and values are its own. The checker asks the primary. */
+export function laggingView(stale, current) {
+  const role = stale.user.roles;
+  const denied = {
+    permissions: { EDIT: false, ASSIGN: false, DELETE: false },
+    hiddenFields: ['admin', 'manager'].includes(role) ? [] : ['dealValue'],
+  };
+  const contacts = stale.contacts.map((contact) => {
+    const { permissions, hiddenFields } = current.byId.get(contact.id) ?? denied;
+    return { ...contact, permissions, hiddenFields };
+  });
+  const byId = new Map(contacts.map((contact) => [contact.id, contact]));
+  return { ...stale, contacts, byId, stale };
+}
+
 /** What one user must be shown. */
 export function viewOf(world, user) {
   const role = user.roles;
@@ -120,6 +172,7 @@ export function viewOf(world, user) {
       const account = accounts.find(({ id }) => id === contact.accountId);
       const owner = world.users.find(({ id }) => id === contact.ownerId);
       const EDIT = isOwned(contact);
+      const seesValue = owner === user || ['admin', 'manager'].includes(role);
       return {
         id: contact.id,
         name: contact.name,
@@ -127,6 +180,8 @@ export function viewOf(world, user) {
         owner: { id: owner.id, username: owner.username },
         account: account ? { id: account.id, name: account.name } : null,
         permissions: { EDIT, ASSIGN: EDIT && mayAssign, DELETE: EDIT && role !== 'call-agent' },
+        dealValue: seesValue ? contact.deal_value : null,
+        hiddenFields: seesValue ? [] : ['dealValue'],
       };
     });
   const byId = new Map(contacts.map((contact) => [contact.id, contact]));

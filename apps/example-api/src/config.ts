@@ -11,7 +11,7 @@ export function readConfig(env: NodeJS.ProcessEnv): Config {
   return {
     port: readPort(env.PORT || '3000'),
     jwtSecret: readSecret(env.JWT_SECRET),
-    database: readDatabase(env.DATABASE_URL),
+    database: readDatabase(env.DATABASE_URL, env.REPLICA_URL),
   };
 }
 
@@ -26,9 +26,17 @@ function readSecret(secret: string | undefined): string {
   throw new Error('JWT_SECRET needs at least 32 characters. Leave it out to get a random one.');
 }
 
-function readDatabase(url: string | undefined): DataSourceOptions {
+const POSTGRES = /^postgres(ql)?:\/\//;
+
+function readDatabase(url: string | undefined, replica: string | undefined): DataSourceOptions {
+  if (replica) {
+    if (url && POSTGRES.test(url) && POSTGRES.test(replica)) {
+      return { type: 'postgres', replication: { master: { url }, slaves: [{ url: replica }] } };
+    }
+    throw new Error('With REPLICA_URL, both it and DATABASE_URL must start with postgres://.');
+  }
   if (!url) return { type: 'sqljs' };
-  if (/^postgres(ql)?:\/\//.test(url)) return { type: 'postgres', url };
+  if (POSTGRES.test(url)) return { type: 'postgres', url };
   if (/^(mysql|mariadb):\/\//.test(url)) return { type: 'mariadb', url, charset: 'utf8mb4' };
   throw new Error('DATABASE_URL must start with postgres://, mariadb:// or mysql://.');
 }

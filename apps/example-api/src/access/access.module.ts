@@ -4,14 +4,15 @@ import { BusinessUnit } from '../directory/business-unit.entity.js';
 import { Organization } from '../directory/organization.entity.js';
 import { User } from '../directory/user.entity.js';
 import { CallAgentRule } from './call-agent.rule.js';
+import { DealValueRule } from './deal-value.rule.js';
 import { NoteRule } from './note.rule.js';
 import { RoleAccessLevels } from './role-access-levels.js';
 import { SharedContactRule } from './shared-contact.rule.js';
 
-/** The whole policy: who may see and change which rows. */
+/** The whole policy: who may see and change which rows and fields. */
 @Module({
   imports: [
-    AccessRuleModule.forRoot({ unprotectedQueries: 'throw' }),
+    AccessRuleModule.forRoot({ protectDataSources: true, anonymousQueries: 'throw' }),
     OwnershipModule.forRoot({
       user: { entity: User, businessUnits: 'businessUnits', organization: 'organization' },
       businessUnit: { entity: BusinessUnit, parent: 'parent', organization: 'organization' },
@@ -19,6 +20,6 @@ import { SharedContactRule } from './shared-contact.rule.js';
       accessLevels: RoleAccessLevels,
     }),
   ],
-  providers: [CallAgentRule, NoteRule, SharedContactRule],
+  providers: [CallAgentRule, DealValueRule, NoteRule, SharedContactRule],
 })
 export class AccessModule {}

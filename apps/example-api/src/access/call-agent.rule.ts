@@ -7,8 +7,11 @@ import {
 } from 'nestjs-access-rules';
 import { Contact } from '../contacts/contact.entity.js';
 
-/** A call agent works only with contacts that came from a call, whatever else is granted. */
-@AccessRule({ entityClass: Contact })
+/** `restrict` holds whatever else is granted. A write that it denies gets the message. */
+@AccessRule({
+  entityClass: Contact,
+  message: 'A call agent works only with contacts that came from a call.',
+})
 export class CallAgentRule implements AccessRuleInterface {
   isApplicable(criteria: Criteria): boolean {
     return criteria.user?.roles.includes('call-agent') ?? false;

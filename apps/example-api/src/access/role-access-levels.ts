@@ -1,11 +1,12 @@
 import { AccessLevel, accessLevelsByRole } from 'nestjs-access-rules';
 import { Account } from '../accounts/account.entity.js';
 import { Contact } from '../contacts/contact.entity.js';
+import { BusinessUnit } from '../directory/business-unit.entity.js';
 import { type Role, User } from '../directory/user.entity.js';
 
 const { BASIC, LOCAL, DEEP, GLOBAL } = AccessLevel;
 
-const seeColleagues = { entityClass: User, permission: 'VIEW', level: GLOBAL };
+const seeColleagues = { entityClass: [User, BusinessUnit], permission: 'VIEW', level: GLOBAL };
 
 export const RoleAccessLevels = accessLevelsByRole<Role>({
   admin: [{ level: GLOBAL }],

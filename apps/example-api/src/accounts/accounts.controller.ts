@@ -1,12 +1,12 @@
 import { Controller, Get, Query } from '@nestjs/common';
-import { InjectProtectedRepository } from 'nestjs-access-rules';
+import { InjectRepository } from '@nestjs/typeorm';
 import { Repository } from 'typeorm';
 import { type Page, PageQuery } from '../common/page.js';
 import { Account } from './account.entity.js';
 
 @Controller('accounts')
 export class AccountsController {
-  constructor(@InjectProtectedRepository(Account) private readonly accounts: Repository<Account>) {}
+  constructor(@InjectRepository(Account) private readonly accounts: Repository<Account>) {}
 
   @Get()
   async list(@Query() query: PageQuery): Promise<Page<Account>> {

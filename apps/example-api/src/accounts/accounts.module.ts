@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
-import { AccessRuleModule } from 'nestjs-access-rules';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { Account } from './account.entity.js';
 import { AccountsController } from './accounts.controller.js';
 
-@Module({ imports: [AccessRuleModule.forFeature([Account])], controllers: [AccountsController] })
+@Module({ imports: [TypeOrmModule.forFeature([Account])], controllers: [AccountsController] })
 export class AccountsModule {}

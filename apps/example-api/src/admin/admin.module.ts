@@ -1,11 +1,11 @@
 import { Module } from '@nestjs/common';
-import { AccessRuleModule } from 'nestjs-access-rules';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { Contact } from '../contacts/contact.entity.js';
 import { User } from '../directory/user.entity.js';
 import { ExplainController } from './explain.controller.js';
 
 @Module({
-  imports: [AccessRuleModule.forFeature([Contact, User])],
+  imports: [TypeOrmModule.forFeature([Contact, User])],
   controllers: [ExplainController],
 })
 export class AdminModule {}

@@ -1,8 +1,8 @@
 import { Injectable, UnauthorizedException } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
-import { InjectRepository } from '@nestjs/typeorm';
-import { AccessContext } from 'nestjs-access-rules';
-import { type FindOptionsWhere, Repository } from 'typeorm';
+import { AsSystem } from 'nestjs-access-rules';
+import { DataSource, type FindOptionsWhere } from 'typeorm';
+import { onPrimary } from '../database/on-primary.js';
 import { User } from '../directory/user.entity.js';
 import { DEMO_PASSWORD } from './demo-password.js';
 import type { SessionUser } from './session-user.js';
@@ -10,8 +10,7 @@ import type { SessionUser } from './session-user.js';
 @Injectable()
 export class AuthService {
   constructor(
-    @InjectRepository(User) private readonly users: Repository<User>,
-    private readonly context: AccessContext,
+    private readonly dataSource: DataSource,
     private readonly jwt: JwtService,
   ) {}
 
@@ -29,8 +28,9 @@ export class AuthService {
     return claims && this.find({ id: Number(claims.sub) });
   }
 
-  /** As system, because nobody is signed in yet. */
+  /** As system, because nobody is signed in yet. A replica might still have a revoked role. */
+  @AsSystem()
   private find(where: FindOptionsWhere<User>): Promise<User | null> {
-    return this.context.runAsSystem(() => this.users.findOneBy(where));
+    return onPrimary(this.dataSource, (manager) => manager.findOneBy(User, where));
   }
 }

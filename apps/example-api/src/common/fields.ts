@@ -5,14 +5,18 @@ import { IsInt, IsString, Length, Matches, Max, Min, ValidateIf } from 'class-va
 
 const LARGEST_INTEGER_COLUMN = 2 ** 31 - 1;
 
+export function IsAmount(): PropertyDecorator {
+  return applyDecorators(IsInt(), Min(0), Max(LARGEST_INTEGER_COLUMN));
+}
+
 export function IsId(): PropertyDecorator {
   return applyDecorators(IsInt(), Min(1), Max(LARGEST_INTEGER_COLUMN));
 }
 
-/** One line of text. PostgreSQL cannot store every control character. */
+/** One line of text. A database cannot store every control character, or a lone surrogate. */
 export function IsLine(): PropertyDecorator {
   const message = '$property must be one line of text';
-  return applyDecorators(IsString(), Length(1, 100), Matches(/^\P{Cc}*$/u, { message }));
+  return applyDecorators(IsString(), Length(1, 100), Matches(/^[^\p{Cc}\p{Cs}]*$/u, { message }));
 }
 
 /** Unlike `IsOptional`, it does not let `null` through. */

@@ -1,6 +1,7 @@
 import { ApiProperty, ApiPropertyOptional, OmitType, PartialType } from '@nestjs/swagger';
-import { IsEmail, IsIn, IsOptional } from 'class-validator';
-import { IsId, IsLine, MayBeAbsent } from '../common/fields.js';
+import { Transform } from 'class-transformer';
+import { IsBoolean, IsEmail, IsIn, IsOptional } from 'class-validator';
+import { IsAmount, IsId, IsLine, MayBeAbsent } from '../common/fields.js';
 import { PageQuery } from '../common/page.js';
 import { type Source, SOURCES } from './contact.entity.js';
 
@@ -17,6 +18,11 @@ export class CreateContactDto {
   @ApiProperty({ enum: SOURCES })
   @IsIn(SOURCES)
   source!: Source;
+
+  @ApiPropertyOptional({ type: Number, nullable: true, example: 900 })
+  @IsOptional()
+  @IsAmount()
+  dealValue?: number | null;
 
   @ApiPropertyOptional({ type: Number, nullable: true, example: null })
   @IsOptional()
@@ -39,7 +45,14 @@ export class ReassignContactDto {
   ownerId!: number;
 }
 
-export class SearchQuery extends PageQuery {
+export class ListQuery extends PageQuery {
+  @ApiPropertyOptional({ description: 'Adds `dealValue` and `hiddenFields`.', default: false })
+  @Transform(({ value }) => (value === 'true' || value === 'false' ? value === 'true' : value))
+  @IsBoolean()
+  details: boolean = false;
+}
+
+export class SearchQuery extends ListQuery {
   @ApiProperty({ description: 'Words of a name or an email address.', example: 'demo' })
   @IsLine()
   q!: string;

@@ -31,6 +31,9 @@ export class Contact {
   @Column('varchar')
   source!: Source;
 
+  @Column('int', { name: 'deal_value', nullable: true })
+  dealValue!: number | null;
+
   @ManyToOne(() => Account)
   account!: Account | null;
 

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { AuthorizationChecker } from 'nestjs-access-rules';
+import type { EntityManager } from 'typeorm';
 import type { Contact, Source } from './contact.entity.js';
 import { type Owner, toOwner } from './owners.service.js';
 
@@ -16,6 +17,10 @@ export interface ContactView {
   readonly account: { readonly id: number; readonly name: string } | null;
   /** Which buttons to show. */
   readonly permissions: Record<'EDIT' | 'ASSIGN' | 'DELETE', boolean>;
+  /** With `details`. Also `null` where it is hidden. */
+  readonly dealValue?: number | null;
+  /** With `details`. Tells a hidden field from an empty one. */
+  readonly hiddenFields?: string[];
 }
 
 @Injectable()
@@ -23,9 +28,16 @@ export class ContactPresenter {
   constructor(private readonly checker: AuthorizationChecker) {}
 
   /** One query gives the permissions for the whole page. */
-  async present(contacts: Contact[]): Promise<ContactView[]> {
-    const permissions = await this.checker.grants(['EDIT', 'ASSIGN', 'DELETE'], contacts);
-    return contacts.map(({ id, name, email, source, owner, account }, row) => ({
+  async present(
+    contacts: Contact[],
+    details: boolean,
+    manager?: EntityManager,
+  ): Promise<ContactView[]> {
+    const permissions = await this.checker.grants(['EDIT', 'ASSIGN', 'DELETE'], contacts, {
+      manager,
+    });
+    const hidden = details && (await this.checker.deniedFields('VIEW', contacts, { manager }));
+    return contacts.map(({ id, name, email, source, owner, account, dealValue }, row) => ({
       id,
       name,
       email,
@@ -33,6 +45,7 @@ export class ContactPresenter {
       owner: toOwner(owner),
       account: account && { id: account.id, name: account.name },
       permissions: permissions[row]!,
+      ...(hidden && { dealValue, hiddenFields: hidden[row] }),
     }));
   }
 }

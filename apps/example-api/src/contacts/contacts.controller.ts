@@ -5,17 +5,19 @@ import {
   Get,
   HttpCode,
   Param,
+  ParseBoolPipe,
   Patch,
   Post,
   Put,
   Query,
 } from '@nestjs/common';
-import { ApiOperation } from '@nestjs/swagger';
+import { ApiOperation, ApiQuery } from '@nestjs/swagger';
 import { CurrentUser, type SessionUser } from '../auth/session-user.js';
 import { IdParam } from '../common/fields.js';
 import { type Page, PageQuery } from '../common/page.js';
 import {
   CreateContactDto,
+  ListQuery,
   ReassignContactDto,
   SearchQuery,
   UpdateContactDto,
@@ -35,7 +37,7 @@ export class ContactsController {
 
   @Get()
   @ApiOperation({ summary: 'The contacts that you may see, with what you may do to each' })
-  list(@Query() query: PageQuery): Promise<Page<ContactView>> {
+  list(@Query() query: ListQuery): Promise<Page<ContactView>> {
     return this.contacts.list(query);
   }
 
@@ -59,8 +61,12 @@ export class ContactsController {
 
   @Get(':id')
   @ApiOperation({ summary: 'One contact; 404 if it is hidden or missing' })
-  get(@Param() { id }: IdParam): Promise<ContactView> {
-    return this.contacts.get(id);
+  @ApiQuery({ name: 'details', type: Boolean, required: false })
+  get(
+    @Param() { id }: IdParam,
+    @Query('details', new ParseBoolPipe({ optional: true })) details?: unknown,
+  ): Promise<ContactView> {
+    return this.contacts.get(id, details === true);
   }
 
   @Post()

@@ -1,8 +1,6 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { AccessRuleModule } from 'nestjs-access-rules';
 import { OramaAclModule } from 'nestjs-access-rules/orama';
-import { User } from '../directory/user.entity.js';
 import { Contact } from './contact.entity.js';
 import { ContactPresenter } from './contact.presenter.js';
 import { ContactsController } from './contacts.controller.js';
@@ -12,11 +10,7 @@ import { ContactIndex } from './search/contact-index.js';
 import { ContactSearchService } from './search/contact-search.service.js';
 
 @Module({
-  imports: [
-    AccessRuleModule.forFeature([Contact]),
-    TypeOrmModule.forFeature([User]),
-    OramaAclModule,
-  ],
+  imports: [TypeOrmModule.forFeature([Contact]), OramaAclModule],
   controllers: [ContactsController],
   providers: [ContactIndex, ContactPresenter, ContactSearchService, ContactsService, OwnersService],
 })

@@ -4,38 +4,40 @@ import {
   Injectable,
   NotFoundException,
 } from '@nestjs/common';
-import { InjectProtectedRepository } from 'nestjs-access-rules';
-import { Repository } from 'typeorm';
+import { InjectRepository } from '@nestjs/typeorm';
+import { DataSource, Repository } from 'typeorm';
 import type { SessionUser } from '../auth/session-user.js';
-import type { Page, PageQuery } from '../common/page.js';
-import type { CreateContactDto, UpdateContactDto } from './contact.dto.js';
+import type { Page } from '../common/page.js';
+import { onPrimary } from '../database/on-primary.js';
+import type { CreateContactDto, ListQuery, UpdateContactDto } from './contact.dto.js';
 import { Contact } from './contact.entity.js';
 import { ContactPresenter, type ContactView, PRESENTED } from './contact.presenter.js';
 import { OwnersService } from './owners.service.js';
 import { recordChange } from './search/change-log.js';
 
-/** No method here filters by user: the protected repository does. */
+/** No method here filters by user: the data source is protected. */
 @Injectable()
 export class ContactsService {
   constructor(
-    @InjectProtectedRepository(Contact) private readonly contacts: Repository<Contact>,
+    @InjectRepository(Contact) private readonly contacts: Repository<Contact>,
+    private readonly dataSource: DataSource,
     private readonly owners: OwnersService,
     private readonly presenter: ContactPresenter,
   ) {}
 
-  async list(query: PageQuery): Promise<Page<ContactView>> {
+  async list(query: ListQuery): Promise<Page<ContactView>> {
     const [contacts, total] = await this.contacts.findAndCount({
       relations: PRESENTED,
       order: { id: 'ASC' },
       skip: query.skip,
       take: query.limit,
     });
-    return query.toPage([await this.presenter.present(contacts), total]);
+    return query.toPage([await this.presenter.present(contacts, query.details), total]);
   }
 
-  async get(id: number): Promise<ContactView> {
-    const contacts = await this.contacts.find({ where: { id }, relations: PRESENTED });
-    const [view] = await this.presenter.present(contacts);
+  async get(id: number, details = false, manager = this.contacts.manager): Promise<ContactView> {
+    const contacts = await manager.find(Contact, { where: { id }, relations: PRESENTED });
+    const [view] = await this.presenter.present(contacts, details, manager);
     if (!view) throw notFound();
     return view;
   }
@@ -52,7 +54,7 @@ export class ContactsService {
       await recordChange(manager, id);
       return id;
     });
-    return this.get(id);
+    return this.written(id);
   }
 
   async update(id: number, dto: UpdateContactDto): Promise<ContactView> {
@@ -61,14 +63,14 @@ export class ContactsService {
     }
     await this.assertVisible(id);
     await this.change(id, (contacts) => contacts.update({ id }, toValues(dto)));
-    return this.get(id);
+    return this.written(id);
   }
 
   async reassign(id: number, ownerId: number): Promise<ContactView> {
     await this.assertVisible(id);
     await this.owners.assertAvailable(ownerId, 'ASSIGN');
     await this.change(id, (contacts) => contacts.update({ id }, { owner: { id: ownerId } }));
-    return this.get(id);
+    return this.written(id);
   }
 
   async delete(id: number): Promise<void> {
@@ -76,8 +78,13 @@ export class ContactsService {
     await this.change(id, (contacts) => contacts.delete({ id }));
   }
 
+  private written(id: number): Promise<ContactView> {
+    return onPrimary(this.dataSource, (manager) => this.get(id, false, manager));
+  }
+
   private async assertVisible(id: number): Promise<void> {
-    if (!(await this.contacts.existsBy({ id }))) throw notFound();
+    const exists = await onPrimary(this.dataSource, (manager) => manager.existsBy(Contact, { id }));
+    if (!exists) throw notFound();
   }
 
   /** A write passes over rows that it may not touch, so none affected means a read-only contact. */
@@ -98,7 +105,7 @@ function notFound(): NotFoundException {
   return new NotFoundException('There is no such contact.');
 }
 
-function toValues({ name, email, source, accountId }: UpdateContactDto) {
+function toValues({ name, email, source, dealValue, accountId }: UpdateContactDto) {
   const account = accountId == null ? accountId : { id: accountId };
-  return { name, email, source, account };
+  return { name, email, source, dealValue, account };
 }

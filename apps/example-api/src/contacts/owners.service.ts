@@ -1,8 +1,8 @@
 import { ForbiddenException, Injectable } from '@nestjs/common';
-import { InjectRepository } from '@nestjs/typeorm';
 import { AclHelper } from 'nestjs-access-rules';
-import { Repository } from 'typeorm';
+import { DataSource, type EntityManager, type Repository } from 'typeorm';
 import type { Page, PageQuery } from '../common/page.js';
+import { onPrimary } from '../database/on-primary.js';
 import { User } from '../directory/user.entity.js';
 import { Contact } from './contact.entity.js';
 
@@ -16,13 +16,14 @@ export function toOwner({ id, username }: User): Owner {
 @Injectable()
 export class OwnersService {
   constructor(
-    @InjectRepository(User) private readonly users: Repository<User>,
+    private readonly dataSource: DataSource,
     private readonly acl: AclHelper,
   ) {}
 
   /** For a new contact, or for reassigning one that has the given owner. */
   async list(query: PageQuery, currentOwner?: Owner): Promise<Page<Owner>> {
-    const available = this.available(currentOwner ? 'ASSIGN' : 'CREATE', currentOwner);
+    const permission = currentOwner ? 'ASSIGN' : 'CREATE';
+    const available = this.available(this.dataSource.manager, permission, currentOwner);
     const [users, total] = await available.findAndCount({
       order: { id: 'ASC' },
       skip: query.skip,
@@ -33,12 +34,17 @@ export class OwnersService {
 
   /** The answer is the same for a user who is out of reach and one who does not exist. */
   async assertAvailable(id: number, permission: 'CREATE' | 'ASSIGN'): Promise<void> {
-    if (await this.available(permission).existsBy({ id })) return;
+    const exists = (manager: EntityManager) => this.available(manager, permission).existsBy({ id });
+    if (await onPrimary(this.dataSource, exists)) return;
     throw new ForbiddenException('You may not make that user the owner of a contact.');
   }
 
-  private available(permission: 'CREATE' | 'ASSIGN', currentOwner?: Owner): Repository<User> {
-    return this.acl.repository(this.users, permission, {
+  private available(
+    manager: EntityManager,
+    permission: 'CREATE' | 'ASSIGN',
+    currentOwner?: Owner,
+  ): Repository<User> {
+    return this.acl.repository(manager.getRepository(User), permission, {
       aclDisable: true,
       availableOwnerEnable: true,
       availableOwnerTargetEntityClass: Contact,

@@ -1,6 +1,6 @@
 import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { AccessContext } from 'nestjs-access-rules';
+import { AsSystem } from 'nestjs-access-rules';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 import { Account } from '../accounts/account.entity.js';
 import { Contact } from '../contacts/contact.entity.js';
@@ -24,17 +24,15 @@ const entities = [
 
 @Module({})
 export class DatabaseModule implements OnModuleInit {
-  constructor(
-    private readonly dataSource: DataSource,
-    private readonly context: AccessContext,
-  ) {}
+  constructor(private readonly dataSource: DataSource) {}
 
   static forRoot(options: DataSourceOptions): DynamicModule {
     const typeOrm = TypeOrmModule.forRoot({ ...options, entities, retryAttempts: 1 });
     return { module: DatabaseModule, imports: [typeOrm] };
   }
 
+  @AsSystem()
   onModuleInit(): Promise<void> {
-    return this.context.runAsSystem(() => setUpDatabase(this.dataSource));
+    return setUpDatabase(this.dataSource);
   }
 }

@@ -48,13 +48,17 @@ export async function insertDemoData(manager: EntityManager): Promise<void> {
   const bakery = await account('Demo Bakery', salesEast);
   const foundry = await account('Demo Foundry', salesWest);
 
-  await contact('Alder', 'call', east, { account: bakery });
+  await contact('Alder', 'call', east, { account: bakery, dealValue: 1200 });
   await contact('Birch', 'web', east, { account: bakery });
-  await contact('Cedar', 'web', west, { account: foundry, sharedWith: [east, agent] });
-  await contact('Dogwood', 'call', west, { account: foundry });
-  await contact('Elm', 'event', lead);
-  await contact('Fir', 'event', salesManager);
-  await contact('Ginkgo', 'call', agent);
+  await contact('Cedar', 'web', west, {
+    account: foundry,
+    dealValue: 8500,
+    sharedWith: [east, agent],
+  });
+  await contact('Dogwood', 'call', west, { account: foundry, dealValue: 4300 });
+  await contact('Elm', 'event', lead, { dealValue: 2700 });
+  await contact('Fir', 'event', salesManager, { dealValue: 15000 });
+  await contact('Ginkgo', 'call', agent, { dealValue: 600 });
   await contact('Hazel', 'web', admin);
 
   const south = await manager.save(Organization, { name: 'Demo South' });

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { search } from '@orama/orama';
-import { InjectProtectedRepository } from 'nestjs-access-rules';
+import { InjectRepository } from '@nestjs/typeorm';
 import { OramaAclHelper } from 'nestjs-access-rules/orama';
 import { In, Repository } from 'typeorm';
 import type { Page } from '../../common/page.js';
@@ -12,7 +12,7 @@ import { ContactIndex } from './contact-index.js';
 @Injectable()
 export class ContactSearchService {
   constructor(
-    @InjectProtectedRepository(Contact) private readonly contacts: Repository<Contact>,
+    @InjectRepository(Contact) private readonly contacts: Repository<Contact>,
     private readonly contactIndex: ContactIndex,
     private readonly helper: OramaAclHelper,
     private readonly presenter: ContactPresenter,
@@ -29,6 +29,6 @@ export class ContactSearchService {
     const ids = hits.map((hit) => Number(hit.id));
     const contacts = await this.contacts.find({ where: { id: In(ids) }, relations: PRESENTED });
     contacts.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id));
-    return query.toPage([await this.presenter.present(contacts), count]);
+    return query.toPage([await this.presenter.present(contacts, query.details), count]);
   }
 }
