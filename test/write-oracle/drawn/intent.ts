@@ -3,6 +3,7 @@ import { persistIntent } from './persist-intent.js';
 import { linkOf } from './model.js';
 import { copyOf, isReturning, type Setting } from './perform.js';
 import type { Verdict } from './verdict.js';
+import type { World } from './world.js';
 import type { Insert, Relate, Statement, Write } from './writes.js';
 
 /**
@@ -50,6 +51,8 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
       row,
       verdict.fieldsIn(formula?.startsWith('amount') ? { ...values, amount } : values),
     );
+    if (formula?.startsWith('amount') && !before.allowsField('VIEW', entity, row, 'amount'))
+      verdict.reasons.push(`the hidden amount of ${row.code} would be lost`);
     // As SQL, since a subscriber would react to the number.
     if (formula === 'level from amount') values.level = () => `${amount ?? 2}`;
     else if (formula) values.amount = () => `${amount === null ? null : amount + step}`;
@@ -65,13 +68,32 @@ function insertIntent(write: Write & Insert, verdict: Verdict): Write[] {
     if (!stored) return { ...before.presets(entity), ...object };
     if (kind === 'upsert') {
       verdict.need('VIEW', entity, stored);
-      verdict.assign(stored, verdict.fieldsIn(object));
+      const kept = verdict
+        .fieldsIn(object)
+        .filter((field) => !before.allowsField('VIEW', entity, stored, field))
+        .filter((field) => keepNull(before.world, stored, object, field));
+      verdict.assign(
+        stored,
+        verdict.fieldsIn(object).filter((field) => !kept.includes(field)),
+      );
     }
     return object;
   });
   return kind === 'upsert'
     ? objects.map((object) => ({ ...write, objects: [object] }))
     : [{ ...write, objects }];
+}
+
+/** Puts the stored value in the place of a null that stands for it, and tells whether there was one. */
+function keepNull(world: World, stored: Row, object: Row, field: string): boolean {
+  const names = Object.keys(object).filter((name) => name.startsWith(field));
+  if (names.some((name) => object[name] !== null)) return false;
+  for (const name of names) object[name] = stored[name];
+  if (names.includes('label')) {
+    const tag = world.find('Tag', world.targetOf(stored, linkOf(world.model, 'Item', field)));
+    object.label = tag ? world.idOf('Tag', tag) : null;
+  }
+  return true;
 }
 
 function relationIntent(write: Write & Relate, verdict: Verdict): Write[] {

@@ -12,7 +12,7 @@ const ARRAY_FUNCTIONS = {
 
 function tablesOf(dataSource: DataSource) {
   return dataSource.entityMetadatas
-    .filter(({ parentEntityMetadata }) => !parentEntityMetadata)
+    .filter(({ parentEntityMetadata, tableType }) => !parentEntityMetadata && tableType !== 'view')
     .map(({ tableName, columns }) => ({
       name: tableName,
       columns: [...new Set(columns.map(({ databaseName }) => databaseName))],
