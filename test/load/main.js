@@ -83,7 +83,12 @@ async function send(url, { method = 'GET', path, body }, token) {
   stop.signal.throwIfAborted();
   const response = await fetch(url + path, {
     method,
-    headers: { 'content-type': 'application/json', authorization: `Bearer ${token}` },
+    // On a busy machine the server may close an idle connection just as it is used again.
+    headers: {
+      connection: 'close',
+      'content-type': 'application/json',
+      authorization: `Bearer ${token}`,
+    },
     body: body && JSON.stringify(body),
     signal: AbortSignal.timeout(60_000),
   });
