@@ -62,7 +62,7 @@ function itemsBelow(top: number) {
 }
 
 function formOf(sql: string): string {
-  if (/^SELECT (\(SELECT|COUNT\(\*\) AS found)/.test(sql)) return 'probe';
+  if (sql.startsWith('SELECT (SELECT')) return 'probe';
   if (sql.includes('CASE WHEN') && sql.includes('OFFSET') && sql.includes('IS TRUE'))
     return 'guarded';
   if (/EXISTS \(WITH|LIMIT 1\) IS NOT NULL/.test(sql)) return 'each';
@@ -138,7 +138,7 @@ describe.each(DATABASES)('learning the form of a page on %s', (name) => {
     return forms;
   }
 
-  const LEARNS = 'usual,probe,probe';
+  const LEARNS = 'usual,probe';
 
   test('a large subtree is climbed from the second page on, and a middling one sifted', async () => {
     expect([await page(1), await page(1), await page(1)]).toEqual([LEARNS, 'each', 'each']);
@@ -152,11 +152,12 @@ describe.each(DATABASES)('learning the form of a page on %s', (name) => {
   test('later pages, other orders, filters and joins climb only so far', async () => {
     await page(1);
     expect(await page(1, { skip: 30 })).toBe('guarded');
-    for (const options of [{ order: { code: 'DESC' } }, { where: { title: 't3' } }]) {
-      expect([await page(1, options), await page(1, options)]).toEqual([LEARNS, 'guarded']);
-    }
+    const byCode = { order: { code: 'DESC' } };
+    expect([await page(1, byCode), await page(1, byCode)]).toEqual([`${LEARNS},probe`, 'guarded']);
+    const filtered = { where: { title: 't3' } };
+    expect([await page(1, filtered), await page(1, filtered)]).toEqual([LEARNS, 'guarded']);
     const joined = { relations: { next: true } };
-    expect(await page(1, joined)).toMatch(/probe,probe$/);
+    expect(await page(1, joined)).toMatch(/,probe$/);
     expect(await page(1, joined)).toMatch(/^guarded/);
   });
 
@@ -199,7 +200,7 @@ describe.each(DATABASES)('learning the form of a page on %s', (name) => {
   test('a hint is renewed after a minute, and forgotten after an hour', async () => {
     await page(1);
     date += 61_000;
-    expect([await page(1), await page(1)]).toEqual(['guarded,probe,probe', 'each']);
+    expect([await page(1), await page(1)]).toEqual(['guarded,probe', 'each']);
     date += 3_600_000;
     expect(await page(1)).toBe(LEARNS);
   });

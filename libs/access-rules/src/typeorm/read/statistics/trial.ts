@@ -2,7 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { type Choice, formFor, MAX_SCANNED } from './choice.js';
 import { type Hint, Hints, isFresh } from './hints.js';
 import { endOf, type Page, type PageEnd } from './page.js';
-import { Probes } from './probes.js';
+import { type Measures, Probes } from './probes.js';
 import type { Target } from './target.js';
 
 /** A page that took fewer milliseconds is left alone, unless its keys show that a form may pay. */
@@ -11,15 +11,11 @@ const SLOW_PAGE = 2;
 const WIDE_SPAN = 200;
 /** The same for a statement that can only gain by starting from an association's keys. */
 const SLOW_STATEMENT = 10;
-/** A probe may read so many rows for each millisecond that the statement took. */
-const ROWS_PER_MS = 500;
-/** Sizes are counted so far beyond the rows scanned, to serve the next pages too. */
-const SIZE_MARGIN = 1_000;
 const MAX_LOSSES = 3;
 
 /**
  * One run of a statement: it takes the form from a hint, and afterwards learns from the rows and
- * the time. So the first run is never held up, and a user with few rows is never probed.
+ * the time. So no run waits for a probe before it starts, and a user with few rows is not probed.
  */
 export class Trial {
   readonly choice: Choice;
@@ -53,7 +49,7 @@ export class Trial {
     // A probe is no part of the caller's transaction, and takes no second connection beside it.
     if (runner.isTransactionActive || runner.isReleased || !this.hints.mayProbe()) return undefined;
     // The caller has its rows. A probe that fails, say for want of a grant, only leaves no hint.
-    return this.probe(new Probes(this.target, runner), time, end)
+    return this.probe(new Probes(this.target, runner, this.usualTime(time)), end)
       .catch(() => undefined)
       .then((found) => this.remember(found, time));
   }
@@ -82,19 +78,9 @@ export class Trial {
     return isNear(end) && (time >= SLOW_PAGE || (end.span ?? 0) >= WIDE_SPAN);
   }
 
-  private async probe(
-    probes: Probes,
-    time: number,
-    end: PageEnd | undefined,
-  ): Promise<Measures | undefined> {
-    const budget = Math.min(MAX_SCANNED, Math.ceil(this.usualTime(time) * ROWS_PER_MS));
-    const scanned = isNear(end) ? await probes.scanned(this.page!, end, budget) : Infinity;
-    if (scanned <= MAX_SCANNED) {
-      const size = await probes.size('each', scanned + SIZE_MARGIN);
-      return size && { scanned, ...size };
-    }
-    const size = this.canDrive && (await probes.size('drive', budget));
-    return size ? { scanned: Infinity, ...size } : undefined;
+  private async probe(probes: Probes, end: PageEnd | undefined): Promise<Measures | undefined> {
+    const ofPage = isNear(end) ? await probes.ofPage(this.page!, end) : undefined;
+    return ofPage ?? (this.canDrive ? probes.ofAssociations() : undefined);
   }
 
   private remember(found: Measures | undefined, time: number): void {
@@ -118,8 +104,6 @@ export class Trial {
     return this.choice.form === 'usual' ? time : this.hint!.usualTime;
   }
 }
-
-type Measures = Pick<Hint, 'scanned' | 'size' | 'isLarger'>;
 
 function isNear(end: PageEnd | undefined): end is PageEnd {
   return !!end && (end.span ?? 0) <= MAX_SCANNED;
