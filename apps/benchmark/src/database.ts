@@ -1,19 +1,34 @@
 import { randomBytes } from 'node:crypto';
-import { AdvancedConsoleLogger, DataSource, type EntityManager } from 'typeorm';
+import { existsSync } from 'node:fs';
+import { readFile, rm, writeFile } from 'node:fs/promises';
+import {
+  AdvancedConsoleLogger,
+  DataSource,
+  type DataSourceOptions,
+  type EntityManager,
+} from 'typeorm';
 import type { BenchUser } from './app.js';
 import { ENTITIES } from './entities.js';
-import { ownersBelow } from './scenarios/deep-sql.js';
+import { addPolicies, securedBy } from './row-security.js';
 import { seed } from './seed.js';
 
-export const DATABASE_NAMES = { postgres: 'PostgreSQL', sqlite: 'SQLite' };
+export const DATABASE_NAMES = { postgres: 'PostgreSQL', sqlite: 'SQLite', mariadb: 'MariaDB' };
+export const SERVERS = { postgres: 'POSTGRES_URL', mariadb: 'MARIADB_URL' };
 
 export type DatabaseKind = keyof typeof DATABASE_NAMES;
 
-export interface Database {
+/** Where a filled database is: a server's URL, or an SQLite file. Another process can open it. */
+export interface Place {
   readonly kind: DatabaseKind;
   readonly size: number;
+  readonly address: string;
+}
+
+export interface Database extends Place {
   readonly version: string;
   readonly dataSource: DataSource;
+  /** Another data source on the same rows. */
+  open(): Promise<DataSource>;
   /** On PostgreSQL: runs `work` under row security, in a transaction that names the user. */
   readonly secured?: <T>(user: BenchUser, work: (manager: EntityManager) => T) => Promise<T>;
 }
@@ -28,21 +43,23 @@ class StatementCounter extends AdvancedConsoleLogger {
 
 export const statements = new StatementCounter();
 
-const setting = (name: string): string => `(SELECT current_setting('app.${name}')::int)`;
+type Later = (cleanup: () => Promise<unknown>) => void;
 
-const POLICIES = {
-  account: `tenant = ${setting('tenant')}`,
-  contact: `tenant = ${setting('tenant')}`,
-  ticket: 'EXISTS (SELECT 1 FROM account WHERE account.id = "accountId")',
-  deal:
-    `"organizationId" = ${setting('organization')} ` +
-    `AND "ownerId" = ANY(ARRAY(${ownersBelow(setting('person'), true)}))`,
-};
+export async function connect({ kind, address }: Place, more?: object): Promise<DataSource> {
+  const database = kind === 'sqlite' && existsSync(address) ? await readFile(address) : undefined;
+  const where = kind === 'sqlite' ? { type: 'sqljs', database } : { type: kind, url: address };
+  const options = { ...where, entities: ENTITIES, logger: statements, ...more };
+  return new DataSource(options as DataSourceOptions).initialize();
+}
 
-/** Makes and fills a database for `work`, and drops it afterwards, also on Ctrl-C. */
+/**
+ * Makes and fills a database for `work`, and drops it afterwards, also on Ctrl-C. One that is
+ * `kept` stays, and the next such run finds it filled.
+ */
 export async function withDatabase(
   kind: DatabaseKind,
   size: number,
+  isKept: boolean,
   work: (database: Database) => Promise<void>,
 ): Promise<void> {
   const cleanups: (() => Promise<unknown>)[] = [];
@@ -52,58 +69,77 @@ export async function withDatabase(
       for (const cleanup of cleanups.reverse()) await cleanup().catch(console.error);
     })());
   const interrupt = () => void cleanUp().finally(() => process.exit(130));
-  const open = async (options: DataSource['options']) => {
-    const dataSource = await new DataSource({ ...options, logger: statements }).initialize();
-    cleanups.push(() => dataSource.destroy());
-    return dataSource;
-  };
+  const later: Later = (cleanup) => void cleanups.push(cleanup);
+  const name = `acl_bench_${isKept ? size : randomBytes(6).toString('hex')}`;
 
+  process.once('SIGINT', interrupt);
   try {
-    if (kind === 'sqlite') {
-      const dataSource = await open({ type: 'sqljs', entities: ENTITIES, synchronize: true });
-      await seed(dataSource, size);
-      const [{ version }] = await dataSource.query('SELECT sqlite_version() AS version');
-      return await work({ kind, size, version, dataSource });
-    }
+    const address = await create(kind, name, isKept ? () => {} : later);
+    const place = { kind, size, address };
+    const open = async (more?: object) => {
+      const opened = await connect(place, more);
+      later(() => opened.destroy());
+      return opened;
+    };
+    const dataSource = await open();
+    const [isFilled] = await dataSource.query('SELECT 1 FROM deal LIMIT 1').catch(() => []);
+    if (!isFilled) await fill(dataSource, place, name);
 
-    process.once('SIGINT', interrupt);
-    const url = new URL(process.env.POSTGRES_URL!);
-    const admin = await open({ type: 'postgres', url: url.href });
-    const name = `acl_bench_${randomBytes(6).toString('hex')}`;
-    // Row security does not bind a table's owner, so it is measured under a role of its own.
-    await admin.query(`CREATE ROLE ${name} ROLE CURRENT_USER`);
-    cleanups.push(() => admin.query(`DROP ROLE ${name}`));
-    await admin.query(`CREATE DATABASE ${name}`);
-    cleanups.push(() => admin.query(`DROP DATABASE ${name} WITH (FORCE)`));
-
-    url.pathname = `/${name}`;
-    const connection = { type: 'postgres', url: url.href, entities: ENTITIES } as const;
-    const dataSource = await open({ ...connection, synchronize: true });
-    await seed(dataSource, size);
-    await dataSource.query(`GRANT SELECT, UPDATE ON ALL TABLES IN SCHEMA public TO ${name}`);
-    for (const [table, policy] of Object.entries(POLICIES)) {
-      await dataSource.query(`ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY`);
-      await dataSource.query(`CREATE POLICY visible ON ${table} USING (${policy})`);
-    }
-    const restricted = await open({ ...connection, extra: { options: `-c role=${name}` } });
-    const [{ server_version: version }] = await admin.query('SHOW server_version');
+    const version = await versionOf(dataSource, kind);
+    const restricted =
+      kind === 'postgres' && (await open({ extra: { options: `-c role=${name}` } }));
     await work({
-      kind,
-      size,
-      version: version.split(' ')[0],
+      ...place,
+      version,
       dataSource,
-      secured: (user, run) =>
-        restricted.transaction(async (manager) => {
-          await manager.query(
-            `SELECT set_config('app.tenant', $1, true), set_config('app.person', $2, true),
-               set_config('app.organization', $3, true)`,
-            [user.tenant, user.id, user.organizationId],
-          );
-          return run(manager);
-        }),
+      open,
+      secured: restricted ? securedBy(restricted) : undefined,
     });
   } finally {
     await cleanUp();
     process.off('SIGINT', interrupt);
   }
+}
+
+/** Makes the database unless it is there, and returns its address. */
+async function create(kind: DatabaseKind, name: string, later: Later): Promise<string> {
+  if (kind === 'sqlite') {
+    later(() => rm(`build/${name}.sqlite`, { force: true }));
+    return `build/${name}.sqlite`;
+  }
+  const url = new URL(process.env[SERVERS[kind]]!);
+  const server = { type: kind, url: url.href };
+  const asAdmin = async (sql: string): Promise<unknown[]> => {
+    const admin = await new DataSource(server).initialize();
+    return admin.query(sql).finally(() => admin.destroy());
+  };
+  if (kind === 'mariadb') {
+    await asAdmin(`CREATE DATABASE IF NOT EXISTS ${name}`);
+    later(() => asAdmin(`DROP DATABASE ${name}`));
+  } else if ((await asAdmin(`SELECT 1 FROM pg_database WHERE datname = '${name}'`)).length === 0) {
+    // Row security does not bind a table's owner, so it is measured under a role of its own.
+    await asAdmin(`CREATE ROLE ${name} ROLE CURRENT_USER`);
+    later(() => asAdmin(`DROP ROLE ${name}`));
+    await asAdmin(`CREATE DATABASE ${name}`);
+    later(() => asAdmin(`DROP DATABASE ${name} WITH (FORCE)`));
+  }
+  url.pathname = `/${name}`;
+  return url.href;
+}
+
+async function fill(
+  dataSource: DataSource,
+  { kind, size, address }: Place,
+  role: string,
+): Promise<void> {
+  await dataSource.synchronize(true);
+  await seed(dataSource, size);
+  if (kind === 'postgres') await addPolicies(dataSource, role);
+  if (kind === 'sqlite') await writeFile(address, dataSource.sqljsManager.exportDatabase());
+}
+
+async function versionOf(dataSource: DataSource, kind: DatabaseKind): Promise<string> {
+  const call = kind === 'sqlite' ? 'sqlite_version()' : 'version()';
+  const [{ version }] = await dataSource.query(`SELECT ${call} AS version`);
+  return /[\d.]+/.exec(version)![0];
 }

@@ -35,6 +35,27 @@ export class Ticket {
 }
 
 @Entity()
+export class Shop {
+  @PrimaryColumn() id!: number;
+  @Index() @Column() tenant!: number;
+  @Column() name!: string;
+}
+
+@Entity()
+export class Sale {
+  @PrimaryColumn() id!: number;
+  @Index() @Column() tenant!: number;
+  @Column() title!: string;
+  @Index() @ManyToOne(() => Shop) shop!: Shop;
+}
+
+@Entity()
+export class Refund {
+  @PrimaryColumn() id!: number;
+  @Index() @ManyToOne(() => Sale) sale!: Sale;
+}
+
+@Entity()
 export class Organization {
   @PrimaryColumn() id!: number;
 }
@@ -62,4 +83,15 @@ export class Deal {
   @ManyToOne(() => Organization) organization!: Organization;
 }
 
-export const ENTITIES = [Account, Contact, Ticket, Organization, Unit, Person, Deal];
+export const ENTITIES = [
+  Account,
+  Contact,
+  Ticket,
+  Shop,
+  Sale,
+  Refund,
+  Organization,
+  Unit,
+  Person,
+  Deal,
+];

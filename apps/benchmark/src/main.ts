@@ -1,15 +1,18 @@
 import { startApp } from './app.js';
-import { type Database, DATABASE_NAMES, withDatabase } from './database.js';
+import { Contenders } from './contenders.js';
+import { type Database, DATABASE_NAMES, type DatabaseKind, withDatabase } from './database.js';
 import { ratio } from './measure.js';
 import { type Options, parseOptions, USAGE } from './options.js';
 import { writeDocs } from './report/docs.js';
 import { formatCount, formatRatio } from './report/format.js';
-import { sectionsOf } from './report/sections.js';
-import { againstHand, Results } from './results.js';
+import { reportOf } from './report/sections.js';
+import { ratioOf, Results } from './results.js';
 import { building, heap, scaling } from './run-building.js';
+import { runCold } from './run-cold.js';
 import { runQuery } from './run-query.js';
-import { deepScenarios } from './scenarios/deep.js';
-import { ruleScenarios } from './scenarios/rules.js';
+import { QUERY_NAMES, scenariosFor } from './scenarios/index.js';
+import { titleOf } from './scenarios/scenario.js';
+import { measureWrites, writesSection } from './writes/index.js';
 
 const SMALLEST = 10_000;
 
@@ -18,18 +21,24 @@ function progress(text: string): void {
 }
 
 async function measureQueries(database: Database, options: Options, into: Results): Promise<void> {
-  const { kind, size, dataSource } = database;
-  const protect = await startApp(dataSource);
-  for (const scenario of [...ruleScenarios(size), ...deepScenarios(size, kind)]) {
-    if (!options.scenarios.includes(scenario.name)) continue;
-    const result = await runQuery(scenario, database, protect, options.seconds);
-    into.queries.push(result);
-    progress(`  ${result.title}: ${formatRatio(againstHand(result.samples, 'library'))}`);
+  const { kind, size, address } = database;
+  const { scenarios, match, seconds, quick } = options;
+  const contenders = new Contenders(database.dataSource, database.open);
+  for (const scenario of scenariosFor(database)) {
+    const title = titleOf(scenario);
+    if (!scenarios.includes(scenario.name) || !match.test(title)) continue;
+    const result = await runQuery(scenario, database, contenders, seconds);
+    const job = { kind, size, address, title, form: result.form, seconds: 5 * seconds };
+    into.queries.push({
+      ...result,
+      cold: scenario.isAlsoCold && !quick ? await runCold(job) : undefined,
+    });
+    progress(`  ${title}: ${formatRatio(ratioOf(result))}`);
   }
 }
 
 async function measureBuilds(database: Database, options: Options, into: Results): Promise<void> {
-  const protect = await startApp(database.dataSource);
+  const { protect } = await startApp(database.dataSource);
   const parts = [
     ['build', building, into.building],
     ['scaling', scaling, into.scaling],
@@ -42,34 +51,38 @@ async function measureBuilds(database: Database, options: Options, into: Results
     }
   }
   if (!options.scenarios.includes('heap')) return;
-  for await (const point of heap(database, protect, options.heapBuilds)) {
+  for await (const point of heap(database, protect, options.quick ? 100 : 100_000)) {
     into.heap.push(point);
-    progress(`  ${formatCount(point.builds)} builds: ${formatCount(point.bytes)} bytes of heap`);
+    progress(`  ${formatCount(point.users)} users: ${formatCount(point.bytes)} bytes of heap`);
   }
 }
 
 async function main(options: Options): Promise<void> {
+  const { scenarios, databases, seconds, quick } = options;
   const results = new Results();
-  const open = (kind: Database['kind'], size: number, measure: typeof measureQueries) =>
-    withDatabase(kind, size, (database) => {
+  const open = (kind: DatabaseKind, size: number, measure: typeof measureQueries) => {
+    progress(`${DATABASE_NAMES[kind]}, ${formatCount(size)} rows`);
+    return withDatabase(kind, size, options.keep, (database) => {
       results.versions.set(kind, database.version);
       return measure(database, options, results);
     });
+  };
 
-  if (options.scenarios.some((name) => ['build', 'scaling', 'heap'].includes(name))) {
-    progress(`Building SQL for ${DATABASE_NAMES[options.databases[0]!]}`);
-    await open(options.databases[0]!, SMALLEST, measureBuilds);
+  if (scenarios.some((name) => ['build', 'scaling', 'heap'].includes(name))) {
+    await open(databases[0]!, SMALLEST, measureBuilds);
   }
-  for (const kind of options.hasQueries ? options.databases : []) {
-    for (const size of options.sizes) {
-      progress(`${DATABASE_NAMES[kind]}, ${formatCount(size)} rows`);
-      await open(kind, size, measureQueries);
-    }
+  if (scenarios.some((name) => QUERY_NAMES.includes(name))) {
+    for (const kind of databases) await open(kind, options.size, measureQueries);
+  }
+  const servers = databases.filter((kind) => kind !== 'sqlite');
+  if (scenarios.includes('writes') && servers.length > 0) {
+    results.writes = writesSection(
+      await measureWrites({ databases: servers, seconds, quick }, progress),
+    );
   }
 
-  const sections = sectionsOf(results);
-  console.log(`\n${Object.values(sections).filter(Boolean).join('\n\n')}`);
-  if (options.write) await writeDocs(sections, results);
+  console.log(`\n${reportOf(results)}`);
+  if (options.write) await writeDocs(results);
 }
 
 function optionsOrExit(): Options {
@@ -84,5 +97,4 @@ function optionsOrExit(): Options {
   }
 }
 
-if (!process.env.POSTGRES_URL) progress('POSTGRES_URL is not set, so PostgreSQL is left out.');
 await main(optionsOrExit());

@@ -23,16 +23,35 @@ const WARM_UP_ROUNDS_PER_SECOND = 750;
 export async function race(
   contenders: Record<string, Operation>,
   seconds: number,
+  warmUpRounds = seconds * WARM_UP_ROUNDS_PER_SECOND,
 ): Promise<Samples> {
   const entries = Object.entries(contenders);
   const warmUp = await rounds(entries, 1, seconds / 4, 1);
   const fastest = Math.min(...Object.values(warmUp).map(median));
   const slowest = Math.max(...Object.values(warmUp).map(median));
   // V8 needs thousands of calls to optimize either side, as it has in a running server.
-  if (fastest < SHORT_MS && slowest < 2 * SHORT_MS)
-    await rounds(entries, 1, 0, seconds * WARM_UP_ROUNDS_PER_SECOND);
+  if (fastest < SHORT_MS && slowest < 2 * SHORT_MS) await rounds(entries, 1, 0, warmUpRounds);
   const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));
   return rounds(entries, batch, seconds, MIN_ROUNDS);
+}
+
+/** The total time of each contender's first `count` operations, or of those that fit in `seconds`. */
+export async function firstTurns(
+  contenders: Record<string, Operation>,
+  count: number,
+  seconds: number,
+): Promise<Record<string, number>> {
+  const entries = Object.entries(contenders);
+  const totals = Object.fromEntries(entries.map(([name]) => [name, 0]));
+  const end = performance.now() + seconds * 1000;
+  for (let step = 0; step < count && performance.now() < end; step++) {
+    for (const [name, operation] of step % 2 ? entries.toReversed() : entries) {
+      const start = performance.now();
+      await operation(step);
+      totals[name]! += performance.now() - start;
+    }
+  }
+  return totals;
 }
 
 /** The name of the fastest of several ways to do the same. */

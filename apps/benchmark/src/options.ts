@@ -1,26 +1,31 @@
 import { parseArgs } from 'node:util';
-import { DATABASE_NAMES, type DatabaseKind } from './database.js';
+import { DATABASE_NAMES, type DatabaseKind, SERVERS } from './database.js';
+import { QUERY_NAMES } from './scenarios/index.js';
 
-const QUERIES = ['lookup', 'page', 'count', 'association', 'subquery', 'update', 'deep'];
-const SCENARIOS = [...QUERIES, 'build', 'scaling', 'heap'];
-const DATABASES = Object.keys(DATABASE_NAMES);
+const OTHERS = ['build', 'scaling', 'heap', 'writes'];
+const SCENARIOS = [...QUERY_NAMES, ...OTHERS];
+const DATABASES = Object.keys(DATABASE_NAMES) as DatabaseKind[];
 
 export const USAGE = `Usage: npm run bench -- [options]
 
   --scenario a,b  ${SCENARIOS.join(', ')}
-  --database a,b  ${DATABASES.join(', ')}; postgres needs POSTGRES_URL
-  --size n,m      rows in each large table, a multiple of 10000 (100000,1000000)
-  --seconds n     time for each measurement (4)
+  --match regex   of the queries, only those whose title matches
+  --database a,b  ${DATABASES.join(', ')}; the servers need POSTGRES_URL and MARIADB_URL
+  --size n        rows in the largest table, a multiple of 10000 (1000000)
+  --seconds n     time for each measurement (1)
+  --keep          keep the filled databases, named acl_bench_<size>, for the next run with --keep
   --quick         small tables and few turns: checks the rows, and its times mean little
-  --write         after a full run, rewrite the figures and the chart in docs/`;
+  --write         measure all queries, and rewrite their figures and the chart in docs/;
+                  with --scenario writes, the figures of writes`;
 
 export interface Options {
   readonly scenarios: readonly string[];
-  readonly hasQueries: boolean;
+  readonly match: RegExp;
   readonly databases: readonly DatabaseKind[];
-  readonly sizes: readonly number[];
+  readonly size: number;
   readonly seconds: number;
-  readonly heapBuilds: number;
+  readonly keep: boolean;
+  readonly quick: boolean;
   readonly write: boolean;
 }
 
@@ -31,46 +36,45 @@ export function parseOptions(args: string[]): Options | undefined {
     args,
     options: {
       scenario: text,
+      match: text,
       database: text,
       size: text,
       seconds: text,
+      keep: flag,
       quick: flag,
       write: flag,
       help: flag,
     },
   });
-  const { quick, write = false, help } = values;
+  const { keep = false, quick = false, write = false, help } = values;
   if (help) return undefined;
 
-  const hasPostgres = !!process.env.POSTGRES_URL;
-  const databases = chosen(values.database, DATABASES) ?? (hasPostgres ? DATABASES : ['sqlite']);
-  if (!hasPostgres && (write || databases.includes('postgres'))) {
-    throw new Error('Set POSTGRES_URL to a server on which it may create a database and a role.');
+  const isAtHand = (kind: DatabaseKind) => kind === 'sqlite' || !!process.env[SERVERS[kind]];
+  const databases =
+    chosen(values.database, DATABASES) ?? (write ? DATABASES : DATABASES.filter(isAtHand));
+  for (const kind of databases) {
+    if (kind !== 'sqlite' && !isAtHand(kind)) {
+      throw new Error(`Set ${SERVERS[kind]} to a server on which it may create a database.`);
+    }
   }
-  if (write && (quick || values.scenario || values.database || values.size)) {
+  const isNarrowed = quick || values.match || values.database || values.size;
+  if (write && (isNarrowed || (values.scenario ?? 'writes') !== 'writes')) {
     throw new Error('--write needs a full run. Leave out the options that narrow it.');
   }
-  const sizes = (values.size ?? (quick ? '10000' : '100000,1000000')).split(',').map(Number);
-  if (!sizes.every((size) => size > 0 && size % 10_000 === 0)) {
+  const size = Number(values.size ?? (quick ? 10_000 : 1_000_000));
+  if (!(size > 0 && size % 10_000 === 0))
     throw new Error(`--size ${values.size} is no multiple of 10000.`);
-  }
-  const seconds = Number(values.seconds ?? (quick ? 0.02 : 4));
+  const seconds = Number(values.seconds ?? (quick ? 0.005 : 1));
   if (!(seconds > 0 && seconds < Infinity)) throw new Error('--seconds must be a number above 0.');
 
-  const scenarios = chosen(values.scenario, SCENARIOS) ?? SCENARIOS;
-  return {
-    scenarios,
-    hasQueries: scenarios.some((name) => QUERIES.includes(name)),
-    databases: databases as DatabaseKind[],
-    sizes,
-    seconds,
-    heapBuilds: quick ? 1_000 : 1_000_000,
-    write,
-  };
+  const scenarios =
+    chosen(values.scenario, SCENARIOS) ?? (write || values.match ? QUERY_NAMES : SCENARIOS);
+  const match = new RegExp(values.match ?? '', 'i');
+  return { scenarios, match, databases, size, seconds, keep, quick, write };
 }
 
-function chosen(list: string | undefined, known: readonly string[]): string[] | undefined {
-  const names = list?.split(',');
+function chosen<T extends string>(list: string | undefined, known: readonly T[]): T[] | undefined {
+  const names = list?.split(',') as T[] | undefined;
   const unknown = names?.find((name) => !known.includes(name));
   if (unknown !== undefined) throw new Error(`"${unknown}" is none of ${known.join(', ')}.`);
   return names;

@@ -1,17 +1,20 @@
 import type { DatabaseKind } from './database.js';
-import { median, type Ratio, ratio, type Samples } from './measure.js';
+import { type Ratio, ratio, type Samples } from './measure.js';
 
-/** Besides `library` and `rowSecurity`, every contender in `samples` is written by hand. */
 export interface QueryResult {
-  readonly title: string;
-  readonly isDeep: boolean;
+  readonly kind: string;
+  readonly variant: string | undefined;
   readonly database: DatabaseKind;
-  readonly size: number;
+  /** Of `library`, `baseline` and perhaps `rowSecurity`. */
   readonly samples: Samples;
-  /** Statements that the library sent beyond those of the hand-written query. */
+  /** The name of the fastest hand-written form, which is the baseline. */
+  readonly form: string;
+  /** The baseline is the library, made to descend the tree. */
+  readonly isAgainstItself: boolean;
+  /** Statements that the library sent beyond those of the baseline. */
   readonly extraStatements: number;
-  /** Bytes that the process allocated for one protected query. */
-  readonly allocated: number;
+  /** The ratio in a young process. */
+  readonly cold?: number;
 }
 
 /** Two ways of building SQL. */
@@ -25,17 +28,28 @@ export class Results {
   readonly queries: QueryResult[] = [];
   readonly building: BuildResult[] = [];
   readonly scaling: BuildResult[] = [];
-  readonly heap: { readonly builds: number; readonly bytes: number }[] = [];
+  readonly heap: { readonly users: number; readonly bytes: number }[] = [];
   readonly versions = new Map<DatabaseKind, string>();
+  /** The tables on writes, in Markdown. */
+  writes = '';
 }
 
-export function bestByHand(samples: Samples): number[] {
-  return Object.entries(samples)
-    .filter(([name]) => name !== 'library' && name !== 'rowSecurity')
-    .map(([, times]) => times)
-    .sort((a, b) => median(a) - median(b))[0]!;
+export function ratioOf({ samples }: QueryResult, contender = 'library'): Ratio | undefined {
+  return samples[contender] && ratio(samples[contender], samples.baseline!);
 }
 
-export function againstHand(samples: Samples, contender: string): Ratio | undefined {
-  return samples[contender] && ratio(samples[contender], bestByHand(samples));
+/** For each kind of query, the results of one database in which a contender does worst. */
+export function worstOf(
+  results: readonly QueryResult[],
+  database: DatabaseKind,
+  contender = 'library',
+): Map<string, QueryResult> {
+  const medianOf = (result: QueryResult | undefined) =>
+    (result && ratioOf(result, contender)?.median) ?? 0;
+  const worst = new Map<string, QueryResult>();
+  for (const result of results) {
+    if (result.database === database && medianOf(result) > medianOf(worst.get(result.kind)))
+      worst.set(result.kind, result);
+  }
+  return worst;
 }

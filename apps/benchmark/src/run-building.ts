@@ -6,12 +6,9 @@ import type { Database } from './database.js';
 import { Contact } from './entities.js';
 import { liveHeap, type Operation, race } from './measure.js';
 import type { BuildResult, Results } from './results.js';
-import { deepScenarios } from './scenarios/deep.js';
-import { ruleScenarios } from './scenarios/rules.js';
-import type { Builder, Scenario } from './scenarios/scenario.js';
+import { scenariosFor } from './scenarios/index.js';
+import { type Builder, type Scenario, titleOf } from './scenarios/scenario.js';
 import { userOf } from './seed.js';
-
-const HEAP_USERS = 10_000;
 
 const build = (builder: Builder): unknown => builder.getQueryAndParameters();
 
@@ -24,9 +21,9 @@ export async function* building(
   const { manager } = database.dataSource;
   for (const scenario of readsOf(database)) {
     // The first form is the shortest to build.
-    const filter = Object.values(Object.values(scenario.byHand)[0]!)[0]!;
+    const filter = Object.values(scenario.byHand)[0]!;
     const byHand: Operation = (step) => build(filter(manager, scenario.user(step), step));
-    yield compare(scenario.title, protectedBuild(scenario, database, protect), byHand, seconds);
+    yield compare(titleOf(scenario), protectedBuild(scenario, database, protect), byHand, seconds);
   }
 }
 
@@ -36,9 +33,12 @@ export async function* scaling(
   protect: Protect,
   seconds: number,
 ): AsyncGenerator<BuildResult> {
-  const { dataSource, size } = database;
-  const lookup = ruleScenarios(size)[0]!;
-  const crowded = await startApp(dataSource, Array.from({ length: 1_000 }, ruleForAnotherEntity));
+  const { dataSource } = database;
+  const lookup = readsOf(database)[0]!;
+  const { protect: crowded } = await startApp(
+    dataSource,
+    Array.from({ length: 1_000 }, ruleForAnotherEntity),
+  );
   yield compare(
     'With 1,000 rules for other entities, against none',
     protectedBuild(lookup, database, crowded),
@@ -63,30 +63,33 @@ export async function* scaling(
   yield compare('A list of 100,000, against 10,000', withList(100_000), withList(10_000), seconds);
 }
 
-/** The live heap after each tenth of `builds` protected builds, which go round the reads. */
+/** The live heap while one user after another builds each read and runs a DEEP page. */
 export async function* heap(
   database: Database,
   protect: Protect,
-  builds: number,
+  users: number,
 ): AsyncGenerator<Results['heap'][number]> {
   const { manager } = database.dataSource;
   const reads = readsOf(database);
-  for (let done = 1; done <= builds; done++) {
-    const { plain } = reads[done % reads.length]!;
-    const user = userOf(Math.floor(done / reads.length) % HEAP_USERS);
-    protect(user, plain(manager, done), build);
+  const deep = reads.at(-1)!;
+  for (let id = 1; id <= users; id++) {
+    for (const { plain } of reads) protect(userOf(id), plain(manager, id), build);
+    await protect(userOf(id), deep.plain(manager, id), deep.run);
     // Lets Ctrl-C through.
-    if (done % 10_000 === 0) await setImmediate();
-    if (done % (builds / 10) === 0) yield { builds: done, bytes: liveHeap() };
+    if (id % 1_000 === 0) await setImmediate();
+    if (id % (users / 5) === 0) yield { users: id, bytes: liveHeap() };
   }
 }
 
-function readsOf({ size, kind }: Database): Scenario[] {
-  const deep = deepScenarios(size, kind).find(({ title }) => title === 'DEEP page, leaf')!;
-  const reads = ruleScenarios(size).filter(
-    ({ name }, index, all) => name !== 'update' && name !== all[index - 1]?.name,
-  );
-  return [...reads, deep];
+function readsOf(database: Database): Scenario[] {
+  const titles = [
+    'Lookup by id',
+    'Page with two joins',
+    'Subquery',
+    'Association, page that joins it: one in 5',
+    'DEEP page: leaf',
+  ];
+  return scenariosFor(database).filter((scenario) => titles.includes(titleOf(scenario)));
 }
 
 function protectedBuild(scenario: Scenario, { dataSource }: Database, protect: Protect): Operation {

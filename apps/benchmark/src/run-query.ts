@@ -1,74 +1,89 @@
 import assert from 'node:assert/strict';
-import type { Protect } from './app.js';
+import type { Contenders } from './contenders.js';
 import { type Database, statements } from './database.js';
-import { fastestOf, liveHeap, median, type Operation, race } from './measure.js';
+import { fastestOf, type Operation, race } from './measure.js';
 import type { QueryResult } from './results.js';
-import type { Scenario } from './scenarios/scenario.js';
+import { type Scenario, titleOf } from './scenarios/scenario.js';
 
-const CHECKED_STEPS = 8;
+/** Each user comes twice, as the second query may have another form than the first. */
+const STEPS = [0, 1, 2, 3, 0, 1, 2, 3];
 
 /** Checks that all ways of running a scenario give the same rows, and then times them. */
 export async function runQuery(
   scenario: Scenario,
-  { kind, size, dataSource: { manager }, secured }: Database,
-  protect: Protect,
+  { kind: database, secured }: Database,
+  contenders: Contenders,
   seconds: number,
 ): Promise<QueryResult> {
-  const { title, user, plain, run, options } = scenario;
-  const library: Operation = (step) => protect(user(step), plain(manager, step), run, options);
-  const contenders: Record<string, Operation> = { library };
-
-  // Where every step is the same user's, one tells all.
-  const steps = user(0).id === user(1).id ? 1 : CHECKED_STEPS;
+  const { kind, variant, user, plain, run } = scenario;
+  const title = titleOf(scenario);
+  const steps = user(0).id === user(1).id ? [0, 1] : STEPS;
   const answersOf = async (operation: Operation) => {
     const answers = [];
-    const before = statements.count;
-    for (let step = 0; step < steps; step++) answers.push(await operation(step));
-    return { answers, sent: (statements.count - before) / steps };
+    for (const step of steps) answers.push(await operation(step));
+    return answers;
   };
-  const { answers, sent } = await answersOf(library);
+
+  const library = await contenders.library(scenario);
+  const answers = await answersOf(library);
   assert(
     answers.some((answer) => (Array.isArray(answer) ? answer.length : answer)),
     `${title} finds no rows.`,
   );
-  const check = async (name: string, operation: Operation): Promise<number> => {
-    const other = await answersOf(operation);
-    assert.deepEqual(other.answers, answers, `${title}: "${name}" and the library disagree.`);
-    return other.sent;
-  };
+  const check = async (name: string, operation: Operation): Promise<void> =>
+    assert.deepEqual(
+      await answersOf(operation),
+      answers,
+      `${title}: "${name}" and the library disagree.`,
+    );
 
-  let fewest = Infinity;
-  for (const [approach, filters] of Object.entries(scenario.byHand)) {
-    const forms: Record<string, Operation> = {};
-    for (const [name, filter] of Object.entries(filters)) {
-      forms[name] = (step) => run(filter(manager, user(step), step));
-      fewest = Math.min(fewest, await check(name, forms[name]));
-    }
-    contenders[approach] = forms[await fastestOf(forms, seconds / 4)]!;
-  }
+  const forms = await contenders.baselines(scenario);
+  for (const [name, operation] of Object.entries(forms)) await check(name, operation);
+  const form = await fastestOf(forms, seconds / 4);
+  const racing: Record<string, Operation> = { library, baseline: forms[form]! };
   if (secured && !scenario.skipsRowSecurity) {
-    contenders.rowSecurity = (step) => secured(user(step), (inner) => run(plain(inner, step)));
-    await check('row security', contenders.rowSecurity);
+    racing.rowSecurity = (step) => secured(user(step), (inner) => run(plain(inner, step)));
+    await check('row security', racing.rowSecurity);
   }
 
-  const samples = await race(contenders, seconds);
+  await warmUpBuilding(scenario, form, contenders, seconds);
+  // The scenarios share the code that runs a query, so the lookups warm it up for the rest.
+  const samples = await race(racing, seconds, seconds * (scenario.name === 'lookup' ? 1_000 : 50));
+  const extraStatements = (await sentBy(library)) - (await sentBy(racing.baseline!));
   return {
-    title,
-    isDeep: scenario.name === 'deep',
-    database: kind,
-    size,
+    kind,
+    variant,
+    database,
     samples,
-    extraStatements: sent - fewest,
-    allocated: await allocatedBy(library),
+    form,
+    extraStatements,
+    isAgainstItself: !!scenario.against,
   };
 }
 
-async function allocatedBy(operation: Operation): Promise<number> {
-  const sizes = [];
-  for (let step = 0; step < 3; step++) {
-    const before = liveHeap();
-    await operation(step);
-    sizes.push(process.memoryUsage().heapUsed - before);
+/** V8 needs thousands of calls to optimize the code that writes SQL, as it has in a running server. */
+async function warmUpBuilding(
+  scenario: Scenario,
+  form: string,
+  contenders: Contenders,
+  seconds: number,
+): Promise<void> {
+  if (scenario.protection === 'data source') return;
+  const building: Scenario = {
+    ...scenario,
+    run: async (builder) => builder.getQueryAndParameters(),
+  };
+  const operations = [
+    await contenders.library(building),
+    (await contenders.baselines(building))[form]!,
+  ];
+  for (let step = 0; step < seconds * 1_000; step++) {
+    for (const operation of operations) await operation(step);
   }
-  return median(sizes);
+}
+
+async function sentBy(operation: Operation): Promise<number> {
+  const before = statements.count;
+  await operation(0);
+  return statements.count - before;
 }

@@ -1,4 +1,4 @@
-import type { DataSource } from 'typeorm';
+import type { DataSource, QueryRunner, Table, TableForeignKey } from 'typeorm';
 import type { BenchUser } from './app.js';
 
 const TENANTS = 100;
@@ -6,9 +6,17 @@ const TENANTS = 100;
 const SPREAD = 7919;
 const ROLES = ['manager'];
 
-/** The other tables grow with `size`: 1,000,000 rows make 150,000 units and 200,000 people. */
-export function countsOf(size: number): { accounts: number; units: number; people: number } {
-  return { accounts: size / 10, units: (size * 15) / 100, people: size / 5 };
+/** The tenant `n` has one in `n` of the shops and their sales, as one of `n` equal tenants would. */
+export const SHARES = [2, 5, 20, 100];
+
+/**
+ * `size` is the number of deals: 1,000,000 make 150,000 units and 200,000 people. The tables with
+ * a tenant have a tenth as many rows.
+ */
+export function countsOf(size: number) {
+  const rows = Math.max(size / 10, 10_000);
+  const [units, people] = [(size * 15) / 100, size / 5];
+  return { rows, accounts: rows / 10, shops: rows / 50, units, people };
 }
 
 /** A row's tenant follows from its id as a user's does. Person `n` is in unit `n`. */
@@ -24,61 +32,95 @@ export function dealOf(person: number, size: number): number {
   return id / SPREAD;
 }
 
+/** SQL with names in double quotes, as a type of database needs it. */
+export function quoted(sql: string, type: string): string {
+  return type === 'mariadb' ? sql.replaceAll('"', '`') : sql;
+}
+
 /** Fills the tables with generated rows. The units form one tree with eight children to a unit. */
 export async function seed(dataSource: DataSource, size: number): Promise<void> {
-  const { accounts, units, people } = countsOf(size);
-  const fill = (table: string, count: number, columns: Record<string, string>) =>
-    dataSource.query(
-      `WITH RECURSIVE series(i) AS (SELECT CAST(1 AS bigint) UNION ALL
-         SELECT i + 1 FROM series WHERE i < ${count})
-       INSERT INTO ${table} ("${Object.keys(columns).join('", "')}")
-       SELECT ${Object.values(columns).join(', ')} FROM series`,
-    );
+  const { rows, accounts, shops, units, people } = countsOf(size);
+  const { type } = dataSource.options;
+  const fill = (table: string, count: number, columns: Record<string, string>) => {
+    const names = `"${Object.keys(columns).join('", "')}"`;
+    const values = Object.values(columns).join(', ');
+    const sql = `INSERT INTO ${table} (${names}) SELECT ${values} FROM (${series(count, type)}) series`;
+    return dataSource.query(quoted(sql, type));
+  };
+  const named = (word: string) => `CONCAT('${word} ', i)`;
   const tenant = `i % ${TENANTS}`;
   // One row in seven points into another tenant, so a join's rule has something to hide.
   const stray = 'CASE WHEN i % 7 = 0 THEN 1 ELSE 0 END';
+  const shop = `(i * ${SPREAD} % ${shops} + 1)`;
 
   await withoutIndexes(dataSource, async () => {
-    await fill('account', accounts, { id: 'i', tenant, name: "'Account ' || i" });
-    await fill('contact', size, {
+    await fill('account', accounts, { id: 'i', tenant, name: named('Account') });
+    await fill('contact', rows, {
       id: 'i',
       tenant,
-      name: "'Contact ' || i",
+      name: named('Contact'),
       accountId: `(i - 1 + ${stray}) % ${accounts} + 1`,
       referrerId: `CASE WHEN i > ${TENANTS} THEN i - ${TENANTS} + ${stray} END`,
     });
-    await fill('ticket', size, {
+    await fill('ticket', rows, {
       id: 'i',
-      title: "'Ticket ' || i",
+      title: named('Ticket'),
       accountId: `i * ${SPREAD} % ${accounts} + 1`,
     });
+    await fill('shop', shops, { id: 'i', tenant: tenantOfShop('i'), name: named('Shop') });
+    await fill('sale', rows, {
+      id: 'i',
+      tenant: tenantOfShop(`(${shop} + ${stray})`),
+      title: named('Sale'),
+      shopId: shop,
+    });
+    await fill('refund', rows / 2, { id: 'i', saleId: `i * ${SPREAD} % ${rows} + 1` });
     await fill('organization', 2, { id: 'i' });
     await fill('unit', units, {
       id: 'i',
-      parentId: 'CASE WHEN i > 1 THEN (i + 6) / 8 END',
+      parentId: 'CASE WHEN i > 1 THEN (i + 6 - (i + 6) % 8) / 8 END',
       organizationId: '1',
     });
     await fill('person', people, { id: 'i', organizationId: '1' });
     await fill('membership', people, { personId: 'i', unitId: `(i - 1) % ${units} + 1` });
     await fill('deal', size, {
       id: 'i',
-      title: "'Deal ' || i",
+      title: named('Deal'),
       ownerId: `i * ${SPREAD} % ${people} + 1`,
       organizationId: 'CASE WHEN i % 13 = 0 THEN 2 ELSE 1 END',
     });
   });
-  await dataSource.query(dataSource.options.type === 'postgres' ? 'VACUUM ANALYZE' : 'ANALYZE');
+  for (const { tableName } of dataSource.entityMetadatas) {
+    const command = { postgres: 'VACUUM ANALYZE', mariadb: 'ANALYZE TABLE' }[type as string];
+    await dataSource.query(`${command ?? 'ANALYZE'} ${tableName}`);
+  }
+}
+
+function series(count: number, type: string): string {
+  if (type === 'mariadb') return `SELECT seq AS i FROM seq_1_to_${count}`;
+  return (
+    'WITH RECURSIVE numbers(i) AS (SELECT CAST(1 AS bigint) UNION ALL ' +
+    `SELECT i + 1 FROM numbers WHERE i < ${count}) SELECT i FROM numbers`
+  );
+}
+
+/** Deals each hundred shops out by `SHARES`, scattered. Those left over have a tenant each. */
+function tenantOfShop(id: string): string {
+  const place = `${id} * 37 % 100`;
+  let dealt = 0;
+  const cases = SHARES.map((share) => `WHEN ${place} < ${(dealt += 100 / share)} THEN ${share}`);
+  return `CASE ${cases.join(' ')} ELSE 100 + ${place} END`;
 }
 
 /** Building indexes and checking foreign keys afterwards is several times faster. */
 async function withoutIndexes(dataSource: DataSource, load: () => Promise<void>): Promise<void> {
   const runner = dataSource.createQueryRunner();
-  const isPostgres = dataSource.options.type === 'postgres';
+  const isServer = dataSource.options.type !== 'sqljs';
   const tables = await runner.getTables(dataSource.entityMetadatas.map((one) => one.tablePath));
   const saved = tables.map((table) => ({
     table,
     indices: [...table.indices],
-    foreignKeys: isPostgres ? [...table.foreignKeys] : [],
+    foreignKeys: isServer ? [...table.foreignKeys] : [],
   }));
   for (const { table, indices, foreignKeys } of saved) {
     for (const key of foreignKeys) await runner.dropForeignKey(table, key);
@@ -87,7 +129,19 @@ async function withoutIndexes(dataSource: DataSource, load: () => Promise<void>)
   await load();
   for (const { table, indices, foreignKeys } of saved) {
     for (const index of indices) await runner.createIndex(table, index);
-    for (const key of foreignKeys) await runner.createForeignKey(table, key);
+    await withForeignKeys(runner, table, foreignKeys, dataSource.options.type === 'mariadb');
   }
   await runner.release();
+}
+
+/** `isCopied`: to check a new key the database would copy the whole table, as MariaDB does. */
+async function withForeignKeys(
+  runner: QueryRunner,
+  table: Table,
+  keys: TableForeignKey[],
+  isCopied: boolean,
+): Promise<void> {
+  if (isCopied) await runner.query('SET foreign_key_checks = 0');
+  for (const key of keys) await runner.createForeignKey(table, key);
+  if (isCopied) await runner.query('SET foreign_key_checks = 1');
 }

@@ -1,8 +1,8 @@
 import type { Ratio } from '../measure.js';
-import { againstHand, type QueryResult } from '../results.js';
-import { formatCount, formatFactor } from './format.js';
+import { type QueryResult, ratioOf, worstOf } from '../results.js';
+import { formatFactor } from './format.js';
 
-const [WIDTH, LEFT, TOP, ROW, BAR] = [780, 210, 72, 40, 14];
+const [WIDTH, LEFT, TOP, ROW, BAR] = [820, 280, 72, 32, 12];
 const PIXELS_PER_ONE = 140;
 
 /** Longer bars are cut off here, and keep their figure. */
@@ -13,19 +13,23 @@ const SERIES = [
   { name: 'rowSecurity', label: 'PostgreSQL row security', color: '#e0982f' },
 ];
 
-/** Bars of each query's time over that of the fastest hand-written form. */
-export function chartOf(results: readonly QueryResult[]): string {
+/** For the worst query of each kind on PostgreSQL, its time over the fastest hand-written form's. */
+export function chartOf(all: readonly QueryResult[]): string {
+  const byHand = all.filter(({ isAgainstItself }) => !isAgainstItself);
+  const worst = SERIES.map(({ name }) => worstOf(byHand, 'postgres', name));
+  const results = [...worst[0]!.keys()];
   const bottom = TOP + results.length * ROW;
-  const title = `Time against the fastest hand-written form (PostgreSQL, ${formatCount(results[0]!.size)} rows)`;
+  const title = 'Time against the fastest hand-written form (PostgreSQL, worst case of each kind)';
   const legend = SERIES.flatMap(({ label, color }, index) => [
     `<rect x="${LEFT + index * 170}" y="40" width="12" height="12" fill="${color}"/>`,
     text(LEFT + index * 170 + 18, 51, label),
   ]);
-  const rows = results.flatMap(({ title, samples }, row) => [
-    text(LEFT - 10, TOP + row * ROW + BAR + 5, title, 'text-anchor="end"'),
-    ...SERIES.flatMap(({ name, color }, index) =>
-      bar(againstHand(samples, name), TOP + row * ROW + index * (BAR + 2), color),
-    ),
+  const rows = results.flatMap((kind, row) => [
+    text(LEFT - 10, TOP + row * ROW + BAR + 5, kind, 'text-anchor="end"'),
+    ...SERIES.flatMap(({ name, color }, index) => {
+      const result = worst[index]!.get(kind);
+      return bar(result && ratioOf(result, name), TOP + row * ROW + index * (BAR + 2), color);
+    }),
   ]);
   const one = LEFT + PIXELS_PER_ONE;
   return [

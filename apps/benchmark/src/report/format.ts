@@ -1,6 +1,6 @@
 import { median, type Ratio } from '../measure.js';
 
-const NONE = '–';
+export const NONE = '–';
 
 export function formatCount(count: number): string {
   return Math.round(count).toLocaleString('en-US');

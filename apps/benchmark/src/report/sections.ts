@@ -1,96 +1,85 @@
 import { readFileSync } from 'node:fs';
-import { availableParallelism, cpus, totalmem } from 'node:os';
-import { DATABASE_NAMES } from '../database.js';
+import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
+import { DATABASE_NAMES, type DatabaseKind } from '../database.js';
 import { ratio } from '../measure.js';
-import {
-  againstHand,
-  bestByHand,
-  type BuildResult,
-  type QueryResult,
-  type Results,
-} from '../results.js';
-import { formatCount, formatRatio, formatTime, table } from './format.js';
+import { type BuildResult, type QueryResult, ratioOf, type Results, worstOf } from '../results.js';
+import { titleOf } from '../scenarios/scenario.js';
+import { formatCount, formatFactor, formatRatio, formatTime, NONE, table } from './format.js';
 
-/** The generated parts of docs/performance.md, by the name in their markers. */
-export function sectionsOf(results: Results): Record<string, string> {
-  const { queries, building, scaling, heap } = results;
-  const deep = queries.filter(({ isDeep }) => isDeep);
-  return {
-    machine: machine(results),
-    queries: table(
-      [
-        'Query',
-        'Database',
-        'Rows',
-        'By hand',
-        'Library, ratio',
-        'Row security, ratio',
-        'Extra statements',
-      ],
-      queries
-        .filter(({ isDeep }) => !isDeep)
-        .map((result) => [
-          ...place(result),
-          formatTime(bestByHand(result.samples)),
-          formatRatio(againstHand(result.samples, 'library')),
-          formatRatio(againstHand(result.samples, 'rowSecurity')),
-          String(result.extraStatements),
-        ]),
+/** All figures, as the command prints them. */
+export function reportOf(results: Results): string {
+  const { queries, building, scaling, heap, writes } = results;
+  const head = [
+    'Query',
+    'Database',
+    'Library',
+    'Baseline',
+    'Its form',
+    'Ratio',
+    'Cold',
+    'Row security',
+    'Extra statements',
+  ];
+  return [
+    machineOf(results),
+    table(head, queries.map(queryRow)),
+    table(['Building SQL', 'Protected', 'By hand', 'Ratio'], building.map(buildRow)),
+    table(['Protected build', 'Time', 'Against', 'Ratio'], scaling.map(buildRow)),
+    table(
+      ['Users', 'Live heap'],
+      heap.map(({ users, bytes }) => [formatCount(users), `${(bytes / 2 ** 20).toFixed(1)} MiB`]),
     ),
-    'deep-times': table(
-      ['Query', 'Database', 'Rows', 'Library', 'Descending', 'Climbing', 'Probing', 'Row security'],
-      deep.map((result) => [
-        ...place(result),
-        ...['library', 'descending', 'climbing', 'probing', 'rowSecurity'].map((name) =>
-          formatTime(result.samples[name]),
-        ),
-      ]),
-    ),
-    'deep-ratios': table(
-      [
-        'Query',
-        'Database',
-        'Rows',
-        'To descending',
-        'To the fastest',
-        'Extra statements',
-        'Allocated',
-      ],
-      deep.map((result) => [
-        ...place(result),
-        formatRatio(
-          result.samples.descending && ratio(result.samples.library!, result.samples.descending),
-        ),
-        formatRatio(againstHand(result.samples, 'library')),
-        String(result.extraStatements),
-        `${formatCount(result.allocated / 1024)} KiB`,
-      ]),
-    ),
-    building: table(['Query', 'Protected', 'By hand', 'Ratio'], building.map(buildRow)),
-    scaling: table(['Protected build', 'Time', 'Against', 'Ratio'], scaling.map(buildRow)),
-    heap: table(
-      ['Protected builds', 'Live heap'],
-      heap
-        .filter((_, index) => index % 3 === 0)
-        .map(({ builds, bytes }) => [formatCount(builds), `${(bytes / 2 ** 20).toFixed(1)} MiB`]),
-    ),
-  };
+    writes,
+  ]
+    .filter(Boolean)
+    .join('\n\n');
 }
 
-function place({ title, database, size }: QueryResult): string[] {
-  return [title, DATABASE_NAMES[database], formatCount(size)];
+/** The worst case of each kind of query. */
+export function summaryOf({ queries }: Results): string {
+  const databases = Object.keys(DATABASE_NAMES) as DatabaseKind[];
+  const worst = databases.map((database) => worstOf(queries, database));
+  const secured = worstOf(queries, 'postgres', 'rowSecurity');
+  const cell = (result: QueryResult | undefined, contender?: string): string => {
+    if (!result) return NONE;
+    const warm = formatFactor(ratioOf(result, contender)!.median);
+    return result.cold && !contender ? `${warm} (${formatFactor(result.cold)})` : warm;
+  };
+  return table(
+    ['Query', ...Object.values(DATABASE_NAMES), 'Row security'],
+    [...worst[0]!.values()].map(({ kind, isAgainstItself }) => [
+      isAgainstItself ? `${kind} †` : kind,
+      ...worst.map((ofDatabase) => cell(ofDatabase.get(kind))),
+      cell(secured.get(kind), 'rowSecurity'),
+    ]),
+  );
+}
+
+function queryRow(result: QueryResult): string[] {
+  const { database, samples, form, cold, extraStatements } = result;
+  return [
+    titleOf(result),
+    DATABASE_NAMES[database],
+    formatTime(samples.library),
+    formatTime(samples.baseline),
+    form,
+    formatRatio(ratioOf(result)),
+    cold ? formatFactor(cold) : NONE,
+    formatRatio(ratioOf(result, 'rowSecurity')),
+    String(extraStatements),
+  ];
 }
 
 function buildRow({ title, times, baseline }: BuildResult): string[] {
   return [title, formatTime(times), formatTime(baseline), formatRatio(ratio(times, baseline))];
 }
 
-function machine({ versions }: Results): string {
+export function machineOf({ versions }: Results): string {
   const typeorm = JSON.parse(readFileSync('node_modules/typeorm/package.json', 'utf8')).version;
   const databases = [...versions].map(([kind, version]) => `${DATABASE_NAMES[kind]} ${version}`);
   return (
     `Measured on ${availableParallelism()} cores (${cpus()[0]?.model.trim()}) with ` +
-    `${formatCount(totalmem() / 2 ** 30)} GiB of memory:\nNode ${process.versions.node}, ` +
+    `${formatCount(totalmem() / 2 ** 30)} GiB of memory, at a load average of ${loadavg()[1]!.toFixed(1)}:\nNode ${process.versions.node}, ` +
     `TypeORM ${typeorm}, ${databases.join(', ')}.`
   );
 }

@@ -10,7 +10,7 @@ function unitsBelow(me: string): string {
   );
 }
 
-export function membersBelow(me: string, asArray: boolean): string {
+function membersBelow(me: string, asArray: boolean): string {
   const among = asArray ? `= ANY(ARRAY(${unitsBelow(me)}))` : `IN (${unitsBelow(me)})`;
   return `SELECT "personId" FROM membership WHERE "unitId" ${among}`;
 }
@@ -28,16 +28,13 @@ export function isOwnedBelow(owner: string, me: string): string {
   );
 }
 
-/**
- * The ids of the first page on PostgreSQL, by descending for a small subtree and by climbing for a
- * large one. It repeats the query's own filter, order and limit, so it is no mere condition.
- */
-export function probingPage(me: string, organization: string, limit: number): string {
-  const isLarge = `EXISTS (${unitsBelow(me)} OFFSET 200)`;
-  const ids = (condition: string): string =>
-    `(SELECT d.id FROM deal d WHERE d."organizationId" = ${organization} AND ${condition} ` +
-    `ORDER BY d.id LIMIT ${limit})`;
-  const descending = ids(`NOT ${isLarge} AND d."ownerId" = ANY(ARRAY(${ownersBelow(me, true)}))`);
-  const climbing = ids(`${isLarge} AND ${isOwnedBelow('d."ownerId"', me)}`);
-  return `${descending} UNION ALL ${climbing}`;
+/** The same for MariaDB, whose recursions see no outer row. It knows how deep the tree is. */
+export function isOwnedWithinLevels(owner: string, me: string, levels: number): string {
+  const path = ['m."unitId"', ...Array.from({ length: levels }, (_, at) => `u${at}."parentId"`)];
+  const joins = path.slice(0, -1).map((unit, at) => `LEFT JOIN unit u${at} ON u${at}.id = ${unit}`);
+  return (
+    `(${owner} = ${me} OR (SELECT 1 FROM membership m ${joins.join(' ')} ` +
+    `WHERE m."personId" = ${owner} AND EXISTS (${unitsOf(me)} AND "unitId" IN (${path.join()})) ` +
+    'LIMIT 1) IS NOT NULL)'
+  );
 }
