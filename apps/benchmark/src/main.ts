@@ -28,7 +28,7 @@ async function measureQueries(database: Database, options: Options, into: Result
     const title = titleOf(scenario);
     if (!scenarios.includes(scenario.name) || !match.test(title)) continue;
     const result = await runQuery(scenario, database, contenders, seconds);
-    const job = { kind, size, address, title, form: result.form, seconds: 5 * seconds };
+    const job = { kind, size, address, title, form: result.form, seconds: 8 * seconds };
     into.queries.push({
       ...result,
       cold: scenario.isAlsoCold && !quick ? await runCold(job) : undefined,

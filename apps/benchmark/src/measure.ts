@@ -15,6 +15,9 @@ export interface Ratio {
 const TURN_MS = 10;
 const MIN_ROUNDS = 5;
 
+/** Above this, noise is a small part of one operation, and a few rounds are enough. */
+const LONG_MS = 100;
+
 /** Below this, the time spent in JavaScript shows in a ratio. */
 const SHORT_MS = 2.5;
 const WARM_UP_ROUNDS_PER_SECOND = 750;
@@ -32,7 +35,7 @@ export async function race(
   // V8 needs thousands of calls to optimize either side, as it has in a running server.
   if (fastest < SHORT_MS && slowest < 2 * SHORT_MS) await rounds(entries, 1, 0, warmUpRounds);
   const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));
-  return rounds(entries, batch, seconds, MIN_ROUNDS);
+  return rounds(entries, batch, seconds, slowest > LONG_MS ? 2 : MIN_ROUNDS);
 }
 
 /** The total time of each contender's first `count` operations, or of those that fit in `seconds`. */

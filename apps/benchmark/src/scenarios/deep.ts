@@ -59,6 +59,7 @@ export function deepScenarios({ size, kind: database }: Place): Scenario[] {
       ...(!isLarge && depth <= 4 && hashed),
     },
   }));
+  const common: Plain = (manager) => page(manager).where("deal.title NOT LIKE '%7'");
   const own = formsOf(ownDeal, database);
   const unlearnt = (
     kind: string,
@@ -94,6 +95,14 @@ export function deepScenarios({ size, kind: database }: Place): Scenario[] {
       },
       { ...leaf, plain: ownDeal, byHand: { ...own.climbing, ...own.descending } },
     ].map((who) => ({ ...who, kind: 'DEEP lookup by id', run: getMany })),
+    {
+      ...depths[0]!,
+      kind: 'DEEP page with a filter',
+      plain: common,
+      byHand: formsOf(common, database).climbing,
+      run: getMany,
+      skipsRowSecurity: true,
+    },
     ...[...depths.slice(2, 5), leaf].map((who) => unlearnt('first page', who, newPage)),
     unlearnt(
       others,
