@@ -136,6 +136,8 @@ export async function fill({ manager, options }: DataSource, dice: Dice): Promis
   await manager.query(
     `UPDATE post SET at = ${finer ?? "replace(at, '.000', '')"} WHERE id % 2 = 0`,
   );
+  // Without statistics PostgreSQL takes the tables for large, and spends minutes compiling (JIT).
+  if (options.type === 'postgres') await manager.query('ANALYZE');
 }
 
 function drawTest(dice: Dice, { stored, others = [], bounds, patterns }: Pool): unknown {

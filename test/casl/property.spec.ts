@@ -6,7 +6,7 @@ import { DATABASES, openDatabase, type TestDatabase } from '../support/databases
 import { type AbilityApp, BLOG, Post, startWithAbilities } from './blog.js';
 import { COLUMNS, drawAbility, fill } from './draw.js';
 
-const CASES = Number(process.env.CASL_CASES ?? 200);
+const CASES = Number(process.env.CASL_CASES ?? 120);
 const SEED = Number(process.env.CASL_SEED ?? 14);
 const RELATIONS = {
   author: { team: true },

@@ -13,7 +13,7 @@ test('an ability narrows what the other rules allow', async () => {
         // This compiles only if the entry point knows the app's AccessUser.
         can('manage', 'Note', { authorId: user?.id });
         cannot('read', 'Note', { language: { $ne: 'en' } });
-        cannot('create', 'Note', { text: '' }).because('A note needs a text');
+        cannot('create', 'Note', { text: '' });
       }),
   });
   const module = await Test.createTestingModule({ imports: [AppModule, casl] }).compile();
@@ -23,7 +23,11 @@ test('an ability narrows what the other rules allow', async () => {
   await http().get('/notes').set('x-user', '1').expect(200, [1, 4]);
   await http().get('/notes').set('x-user', '2').expect(200, [2]);
   const note = { id: 5, authorId: 1, language: 'en', text: '' };
-  const { body } = await http().post('/notes').set('x-user', '1').send(note).expect(403);
-  expect(body.message).toBe('A note needs a text');
+  await http().post('/notes').set('x-user', '1').send(note).expect(403);
+  await http()
+    .post('/notes')
+    .set('x-user', '1')
+    .send({ ...note, text: 'plums' })
+    .expect(201);
   await app.close();
 });
