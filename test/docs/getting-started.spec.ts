@@ -15,7 +15,6 @@ import {
   AclHelper,
   Comparison,
   Criteria,
-  InjectProtectedRepository,
   Path,
 } from 'nestjs-access-rules';
 
@@ -44,7 +43,7 @@ export class OwnContactsRule implements AccessRuleInterface {
 
 @Controller('contacts')
 export class ContactsController {
-  constructor(@InjectProtectedRepository(Contact) private readonly contacts: Repository<Contact>) {}
+  constructor(@InjectRepository(Contact) private readonly contacts: Repository<Contact>) {}
 
   @Get()
   list(): Promise<Contact[]> {
@@ -69,8 +68,7 @@ export class ContactFinder {
   imports: [
     TypeOrmModule.forRoot({ type: 'sqljs', entities: [Contact], synchronize: true }),
     TypeOrmModule.forFeature([Contact]),
-    AccessRuleModule.forRoot(),
-    AccessRuleModule.forFeature([Contact]),
+    AccessRuleModule.forRoot({ protectDataSources: true }),
   ],
   controllers: [ContactsController],
   providers: [OwnContactsRule, ContactFinder],
@@ -89,11 +87,14 @@ test('each user gets their own contacts', async () => {
   const module = await Test.createTestingModule({ imports: [AppModule] }).compile();
   const app = await module.createNestApplication().useGlobalGuards(demoLogin).init();
   try {
-    await app.get(DataSource).manager.insert(Contact, [
+    const rows = [
       { name: 'Ada', ownerId: 1 },
       { name: 'Ada', ownerId: 2 },
       { name: 'Bo', ownerId: 2 },
-    ]);
+    ];
+    await app
+      .get(AccessContext)
+      .runAsSystem(() => app.get(DataSource).manager.insert(Contact, rows));
     const get = () => request(app.getHttpServer()).get('/contacts');
     expect((await get().set('x-user', '1')).body).toMatchObject([{ id: 1 }]);
     expect((await get().set('x-user', '2')).body).toMatchObject([{ id: 2 }, { id: 3 }]);
