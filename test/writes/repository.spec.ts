@@ -10,6 +10,7 @@ import {
 import { EntityManager, EntitySchema, Repository, TreeRepository } from 'typeorm';
 import { rule, startApp } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { Contact, Note, row, useCrm } from './crm.js';
 
 const ids = (rows: any[]) => rows.map(({ id }) => id).sort();
@@ -147,7 +148,7 @@ describe.each(DATABASES)('on %s', (target) => {
   test('what cannot be protected is refused, with the way round', async () => {
     for (const work of [
       () => contacts().query('SELECT 1'),
-      () => contacts().sql`SELECT 1`,
+      ...(ON_TYPEORM_0_3_20 ? [] : [() => contacts().sql`SELECT 1`]),
       () => contacts().clear(),
       () => crm.manager.clear(Note),
     ]) {

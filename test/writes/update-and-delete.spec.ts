@@ -1,5 +1,6 @@
 import { AccessDeniedError, AccessRuleError } from 'nestjs-access-rules';
 import { In, TypeORMError } from 'typeorm';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { Contact, drop, MANAGER, Note, row, TARGETS, useCrm } from './crm.js';
 
 describe.each(
@@ -69,7 +70,7 @@ describe.each(
     });
   });
 
-  test("TypeORM's refusal of empty criteria holds", async () => {
+  (ON_TYPEORM_0_3_20 ? test.skip : test)("TypeORM's refusal of empty criteria holds", async () => {
     for (const work of [
       () => crm.manager.update(Contact, {}, { name: 'x' }),
       () => crm.manager.delete(Contact, {}),

@@ -1,20 +1,59 @@
-import type { WriteDialect } from './write-dialect.js';
+import type { Violation, WriteDialect } from './write-dialect.js';
+
+const VIOLATIONS = new Map<unknown, Violation>([
+  [1062, 'unique'],
+  [1586, 'unique'],
+  [1452, 'foreign key'],
+  ...[1048, 1364, 1451, 3819, 4025].map((errno): [number, Violation] => [errno, 'other']),
+]);
 
 export const mysqlWrites: WriteDialect = {
   alwaysReturnsInserts: false,
+  plainInsertResult: ({ count, firstId }) =>
+    Promise.resolve({ affectedRows: count, insertId: Number(firstId ?? 0) }),
 
   keyText: ({ sql, isBinary }) => (isBinary ? `HEX(${sql})` : `CAST(${sql} AS CHAR)`),
   keysIn(_table, columns, keys, bind) {
     const rows = keys.map((key) =>
-      key.map((text, index) => (columns[index]!.isBinary ? Buffer.from(text, 'hex') : text)),
+      key.map((text, at) => (columns[at]!.isBinary ? Buffer.from(text, 'hex') : text)),
     );
     const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
     return `${operand} IN (${bind(columns.length === 1 ? rows.flat() : rows)})`;
   },
+  // A FLOAT is written with six digits, and a DOUBLE with all.
+  valueText: ({ sql, form, isBinary }) =>
+    isBinary
+      ? `HEX(CAST(${sql} AS BINARY))`
+      : `CAST(${sql}${form === 'float' ? ' + 0e0' : ''} AS CHAR)`,
+  fromValueText({ form, isBinary }, text, bind) {
+    if (form === 'float') return `(${bind(text)} + 0e0)`;
+    if (isBinary) return bind(Buffer.from(text, 'hex'));
+    const value = bind(text);
+    if (form === 'text') return value;
+    return `CAST(${value} AS ${form === 'date' ? 'DATETIME(6)' : 'DECIMAL(65, 30)'})`;
+  },
+
   rowLock: ' FOR UPDATE',
-  lockOrder: () => '',
+  // The lock that the link's own foreign key takes.
+  holdLock: ' LOCK IN SHARE MODE',
   lookupLock: ' LOCK IN SHARE MODE',
+  lockOrder: () => '',
+  byKeyHint: ' FORCE INDEX (PRIMARY)',
+  locksSubqueries: true,
+  freshIsolation: 'READ COMMITTED',
+  // A subquery opens a snapshot for its statement, even under READ COMMITTED.
+  patientLock: (version) =>
+    hasSnapshotIsolation(version) ? '/*M! SET STATEMENT innodb_snapshot_isolation=OFF FOR */ ' : '',
+
+  abortsOnError: false,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,
   isRaised: ({ errno }) => errno === 1242,
-  isForeignKeyViolation: ({ errno }) => errno === 1452,
+  violationOf: ({ errno }) => VIOLATIONS.get(errno),
 };
+
+/** MariaDB has the setting from 10.6.18, 10.11.8 and 11.4.2 on. */
+function hasSnapshotIsolation(version = ''): boolean {
+  const [major = 0, minor = 0, patch = 0] = version.split('.').map((part) => parseInt(part));
+  if (major === 10) return (minor === 6 && patch >= 18) || (minor === 11 && patch >= 8);
+  return major > 11 || (major === 11 && (minor > 4 || (minor === 4 && patch >= 2)));
+}

@@ -1,6 +1,6 @@
 import type { Bind } from '../../bind.js';
 
-/** A key column in a statement: its SQL, its bare escaped name, and how its values travel. */
+/** A column in a statement: its SQL, its bare escaped name, and how its values travel. */
 export interface KeyColumn {
   readonly sql: string;
   readonly name: string;
@@ -8,10 +8,17 @@ export interface KeyColumn {
   readonly isBinary: boolean;
 }
 
+/** Any column, with what it takes to carry its value through text. */
+export interface ValueColumn extends KeyColumn {
+  readonly form: 'decimal' | 'float' | 'date' | 'text';
+}
+
 /** What checked writes need to know of a database. */
 export interface WriteDialect {
   /** Whether `INSERT … RETURNING` is there even where TypeORM makes no use of it. */
   readonly alwaysReturnsInserts: boolean;
+  /** What the driver would have answered to an insert without our RETURNING. */
+  plainInsertResult(insert: InsertOutcome): Promise<unknown>;
 
   /** Reads a key as text that `keysIn` takes back without loss. */
   keyText(column: KeyColumn): string;
@@ -21,16 +28,45 @@ export interface WriteDialect {
     keys: readonly string[][],
     bind: Bind,
   ): string;
+  /** Reads any value as text that is equal for equal values alone. */
+  valueText(column: ValueColumn): string;
+  /** The value again, for a branch of a CASE whose first branch is the column. */
+  fromValueText(column: ValueColumn, text: string, bind: Bind): string;
+
   /** Ends a select whose rows are about to be changed. */
   readonly rowLock: string;
-  /** Goes before `rowLock` where rows are met in changing order, so that two writes would deadlock. */
-  lockOrder(keys: readonly string[]): string;
-  /** Ends a lookup in a write's check, where a plain one would read an old snapshot. */
+  /** Ends a select whose rows must stay as they are while links to them change. */
+  readonly holdLock: string;
+  /** Ends a select that would otherwise read its own rows from the transaction's snapshot. */
   readonly lookupLock: string;
+  /** Goes before a lock where rows are met in changing order, so that two writes would deadlock. */
+  lockOrder(keys: readonly string[]): string;
+  /** Follows the table in a locking select by key, which must not pass over other rows. */
+  readonly byKeyHint: string;
+  /** Whether an UPDATE or DELETE locks the rows that its subqueries read. */
+  readonly locksSubqueries: boolean;
+  /** Under which each statement reads the latest rows, where that is not the default. */
+  readonly freshIsolation?: 'READ COMMITTED';
+  /** Starts a locking select that must not fail for a row that changed while it waited. */
+  patientLock(serverVersion: string | undefined): string;
+
+  /** Whether a failed statement leaves its transaction unusable. */
+  readonly abortsOnError: boolean;
   /** A condition that raises an error when it is evaluated for a row. */
   raise(sql: string): string;
   isRaised(driverError: DriverError): boolean;
-  isForeignKeyViolation(driverError: DriverError): boolean;
+  violationOf(driverError: DriverError): Violation | undefined;
+}
+
+/** The kind of constraint that a write has broken. */
+export type Violation = 'unique' | 'foreign key' | 'other';
+
+export interface InsertOutcome {
+  readonly driverType: string;
+  readonly count: number;
+  /** The first row's auto-incremented key, if it has one. */
+  readonly firstId: string | null | undefined;
+  readonly query: (sql: string) => Promise<Record<string, unknown>[]>;
 }
 
 export interface DriverError {

@@ -1,94 +1,201 @@
-import type { DataSource, QueryRunner } from 'typeorm';
-import { dialectOf } from '../../internals/dialect-of.js';
-import { vouchFor } from '../../internals/vouching.js';
+import type { DataSource, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { PendingRules } from '../../conditions/pending-rules.js';
+import { Catalog } from '../../conditions/sql/catalog.js';
+import { originalOf, sendChecked } from '../../internals/unfiltered.js';
 import { Gate } from './gate.js';
+import { HeldEvents } from './held-events.js';
+import { Lease } from './lease.js';
+import { ownTransaction, savepoint, type Transaction } from './transaction.js';
+import { TransactionNotes } from './transaction-notes.js';
 import { inTurn } from './turns.js';
 
-/** The query runner of one protected write: the caller's, or one taken for the occasion. */
+/** The query runner of one protected write, the caller's or its own, and its transaction. */
 export class Connection {
-  private constructor(
-    readonly runner: QueryRunner,
-    private readonly gate: Gate | undefined,
-  ) {}
+  /** A call's `data` option, which subscribers read from the runner during the write's turns. */
+  data?: ObjectLiteral;
+  readonly events: HeldEvents;
+  readonly notes: TransactionNotes;
+  private transaction?: Transaction;
+  private usesAtBegin = 0;
+  private isMarked = false;
+  private isOver = false;
+  private steps: Promise<unknown> = Promise.resolve();
 
-  /**
-   * Runs `prepare`, which asks the rules, and then `work`. Rules may query the database, so they
-   * are asked before a connection is taken. On the caller's runner the write first takes its
-   * place in line, so that the caller's commit or rollback cannot overtake it.
-   */
+  private constructor(
+    readonly catalog: Catalog,
+    readonly runner: QueryRunner,
+    private readonly gate?: Gate,
+    private readonly lease?: Lease,
+  ) {
+    this.events = new HeldEvents(runner);
+    this.notes = TransactionNotes.of(runner);
+  }
+
   static async use<T>(
     dataSource: DataSource,
     given: QueryRunner | undefined,
-    prepare: () => Promise<unknown>,
     work: (connection: Connection) => Promise<T>,
   ): Promise<T> {
+    const catalog = Catalog.of(dataSource);
     if (given) {
-      const gate = Gate.of(given);
-      return gate.enter(true, async () => {
-        await prepare();
-        return vouchFor(() => work(new Connection(given, gate)));
-      });
+      // The write takes its place in line at once, so that the caller's commit cannot overtake it.
+      const runner = originalOf(given);
+      const gate = Gate.of(runner);
+      return gate.enter(true, () => work(new Connection(catalog, runner, gate)));
     }
-    await prepare();
-    const runner = dataSource.createQueryRunner();
-    const gate = dialectOf(dataSource).sharesConnection ? Gate.of(runner) : undefined;
-    const run = async (): Promise<T> => {
-      try {
-        return await vouchFor(() => work(new Connection(runner, gate)));
-      } finally {
-        await runner.release();
-      }
-    };
-    return gate ? gate.enter(false, run) : run();
-  }
-
-  /** All or nothing: a transaction, or a savepoint in one that is open. */
-  async transact<T>(work: () => Promise<T>): Promise<T> {
-    const { runner, gate } = this;
-    const { begin, commit, undo } = runner.isTransactionActive
-      ? savepointOn(runner)
-      : transactionOn(runner);
-    if (gate) gate.unverified++;
+    const lease = catalog.dialect.sharesConnection ? undefined : new Lease(dataSource);
+    const runner = lease?.runner ?? dataSource.createQueryRunner();
     try {
-      await begin();
-      try {
-        // The turn ends only when every statement that `work` started has, also after a failure.
-        const result = await inTurn(runner, work);
-        await commit();
-        return result;
-      } catch (error) {
-        // After a deadlock or a lost connection the server has rolled back, and `error` says why.
-        await undo().catch(() => undefined);
-        throw error;
-      }
+      return await work(
+        new Connection(catalog, runner, lease ? undefined : Gate.of(runner), lease),
+      );
     } finally {
-      if (gate) gate.unverified--;
+      await runner.release();
+      await lease?.giveBack();
     }
   }
-}
 
-type Bracket = Record<'begin' | 'commit' | 'undo', () => Promise<unknown>>;
+  /** Whether the write is a part of a transaction that goes on after it. */
+  get isNested(): boolean {
+    return this.transaction ? !this.transaction.isOwn : this.runner.isTransactionActive;
+  }
 
-function transactionOn(runner: QueryRunner): Bracket {
-  return {
-    begin: () => runner.startTransaction(),
-    commit: () => runner.commitTransaction(),
-    undo: () => runner.rollbackTransaction(),
-  };
-}
+  /** Whether a plain select reads the latest rows. */
+  get isFresh(): boolean {
+    return this.transaction?.isFresh ?? !this.runner.isTransactionActive;
+  }
 
-const depths = new WeakMap<QueryRunner, number>();
+  get hasBegun(): boolean {
+    return !!this.transaction;
+  }
 
-// Not TypeORM's nested transaction: that tells subscribers of a commit, and loses count of its
-// depth when the savepoint has gone with a deadlock.
-function savepointOn(runner: QueryRunner): Bracket {
-  const depth = depths.get(runner) ?? 0;
-  const savepoint = `SAVEPOINT acl_${depth}`;
-  const release = (): Promise<unknown> => runner.query(`RELEASE ${savepoint}`);
-  const leave = (): unknown => depths.set(runner, depth);
-  return {
-    begin: () => runner.query(savepoint).then(() => depths.set(runner, depth + 1)),
-    commit: () => release().finally(leave),
-    undo: () => runner.query(`ROLLBACK TO ${savepoint}`).then(release).finally(leave),
-  };
+  /** Sends a statement to which the rules have been applied. */
+  send(sql: string, values?: unknown[]): Promise<QueryResult> {
+    return sendChecked(this.runner, sql, values, true);
+  }
+
+  /**
+   * Calls `attempt` until the rules have answered. This is the only place where a write waits for
+   * them. It gives its connection back first, since a rule may need one from the same pool.
+   */
+  async answer<T>(attempt: () => T): Promise<T> {
+    for (;;) {
+      try {
+        return attempt();
+      } catch (error) {
+        if (!(error instanceof PendingRules)) throw error;
+        await this.waitFor(error);
+      }
+    }
+  }
+
+  /** Runs `work` while no other write is under way on the connection. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const { runner, gate, data } = this;
+    const withData = (): Promise<T> => {
+      const outer = runner.data;
+      runner.data = data!;
+      return work().finally(() => (runner.data = outer));
+    };
+    const turn = data ? withData : work;
+    return gate ? gate.enter(false, turn) : inTurn(runner, turn);
+  }
+
+  /**
+   * Runs `work`, and commits or undoes the transaction that it may begin. The "after" events come
+   * on the same side of the commit as without the library.
+   */
+  atomically<T>(work: () => Promise<T>): Promise<T> {
+    return this.inTurn(async () => {
+      const result = await this.transact(work);
+      await this.lease?.giveBack();
+      await this.events.release();
+      return result;
+    });
+  }
+
+  /** Starts a transaction, or a savepoint in one that is open. Once is enough. */
+  async begin(isAnnounced = false): Promise<void> {
+    if (this.transaction) return;
+    const { runner, gate } = this;
+    this.transaction = runner.isTransactionActive
+      ? savepoint(runner)
+      : ownTransaction(runner, isAnnounced);
+    if (gate) gate.unverified++;
+    await this.transaction.begin();
+    this.usesAtBegin = this.lease?.uses ?? 0;
+  }
+
+  /**
+   * Runs one of TypeORM's statements after the one before it, unless that has failed. TypeORM
+   * starts a save's updates side by side, and none may land after a rollback or a deadlock.
+   */
+  step<T>(work: () => Promise<T>): Promise<T> {
+    const step = this.steps.then(() => {
+      if (!this.isOver) return work();
+      throw new AccessRuleError('The write that this statement belongs to has ended.');
+    });
+    this.steps = step;
+    return step;
+  }
+
+  /** Makes `recover` keep what has been written so far. */
+  async mark(): Promise<void> {
+    if (!this.catalog.dialect.abortsOnError) return;
+    await this.send('SAVEPOINT acl_mark');
+    this.isMarked = true;
+  }
+
+  /** Makes the transaction usable again after a statement has failed. */
+  async recover(): Promise<void> {
+    if (!this.catalog.dialect.abortsOnError) return;
+    await (this.isMarked ? this.send('ROLLBACK TO acl_mark') : this.transaction?.rewind());
+  }
+
+  private async transact<T>(work: () => Promise<T>): Promise<T> {
+    const forget = this.notes.mark();
+    try {
+      // The inner turn ends only when all that `work` has started has, also after a failure.
+      const result = await inTurn(this.runner, () => this.toTheEnd(work));
+      await this.transaction?.commit();
+      if (this.transaction?.isOwn) forget();
+      return result;
+    } catch (error) {
+      forget();
+      // After a deadlock or a lost connection the server has rolled back, and `error` says why.
+      await this.transaction?.undo().catch(() => undefined);
+      throw error;
+    } finally {
+      if (this.transaction && this.gate) this.gate.unverified--;
+      this.transaction = undefined;
+    }
+  }
+
+  private async toTheEnd<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      const result = await work();
+      if (this.transaction?.isAnnounced) await this.events.release();
+      return result;
+    } finally {
+      this.isOver = true;
+      await this.steps.catch(() => undefined);
+    }
+  }
+
+  private async waitFor({ settled, entityName }: PendingRules): Promise<unknown> {
+    const { lease, transaction } = this;
+    if (!lease) return settled;
+    if (transaction && lease.uses > this.usesAtBegin) {
+      throw new AccessRuleError(
+        `A subscriber has added SQL that reads ${entityName}, whose rule is asynchronous, to a ` +
+          'write whose transaction is under way. Waiting there could drain the pool. Pass a value.',
+      );
+    }
+    await transaction?.undo();
+    await lease.giveBack();
+    await settled;
+    await transaction?.begin();
+    this.usesAtBegin = lease.uses;
+  }
 }

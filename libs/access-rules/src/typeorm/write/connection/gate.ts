@@ -3,7 +3,8 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import type { AccessContext } from '../../../context/access-context.js';
 import type { Task } from '../../../context/scope.js';
 import { dialectOf, isSupported } from '../../internals/dialect-of.js';
-import { holdsTurn, inTurn, isBusy, markShared, patiently } from './turns.js';
+import { TransactionNotes } from './transaction-notes.js';
+import { holdsTurn, inTurn, isBusy, markShared, noteProgress, patiently } from './turns.js';
 
 /** One call of `transaction()`, and all that its callback starts. */
 interface Flow {
@@ -65,6 +66,7 @@ export class Gate {
     ) => Promise<unknown>;
     const gatedQuery = (sql: string, ...rest: unknown[]): Promise<unknown> => {
       const excludes = (): boolean => this.excludesCaller();
+      if (holdsTurn(runner)) noteProgress(runner);
       if (!isBusy(runner) && !excludes()) return query(sql, ...rest);
       if (!/^[\s(]*SELECT\b/i.test(sql)) return this.waitWhile(excludes, () => query(sql, ...rest));
       return this.unverified === 0
@@ -82,8 +84,8 @@ export class Gate {
     Object.assign(runner, {
       query: gatedQuery,
       startTransaction: gatedStart,
-      commitTransaction: this.ending(runner.commitTransaction.bind(runner)),
-      rollbackTransaction: this.ending(runner.rollbackTransaction.bind(runner)),
+      commitTransaction: this.ending(runner.commitTransaction.bind(runner), true),
+      rollbackTransaction: this.ending(runner.rollbackTransaction.bind(runner), false),
     });
 
     // TypeORM starts no transaction for a `save` that finds one open, so it must not see ours.
@@ -105,7 +107,7 @@ export class Gate {
   private async waitWhile<T>(barsCaller: () => boolean, work: () => Promise<T>): Promise<T> {
     if (holdsTurn(this.runner)) return inTurn(this.runner, work);
     for (;;) {
-      while (barsCaller()) await patiently(this.transaction!.ended);
+      while (barsCaller()) await patiently(this.runner, this.transaction!.ended);
       const outcome = await inTurn(this.runner, async () =>
         barsCaller() ? undefined : { result: await work() },
       );
@@ -113,12 +115,15 @@ export class Gate {
     }
   }
 
-  private ending(end: () => Promise<void>): () => Promise<void> {
+  private ending(end: () => Promise<void>, isCommit: boolean): () => Promise<void> {
     return () =>
       inTurn(this.runner, async () => {
+        const notes = TransactionNotes.of(this.runner);
         try {
+          if (isCommit) await notes.beforeCommit();
           await end();
         } finally {
+          notes.leaveLevel(isCommit);
           if (!this.runner.isTransactionActive) {
             this.transaction?.end();
             this.transaction = undefined;

@@ -7,6 +7,8 @@ const MAX_WAIT_SECONDS = 30;
 class Queue {
   isOpen = true;
   waiting = 0;
+  /** Grows for as long as the work in this queue gets on. */
+  progress = 0;
   last: Promise<void> = Promise.resolve();
 
   constructor(
@@ -48,7 +50,9 @@ export async function inTurn<T>(connection: object, work: () => Promise<T>): Pro
   queue.last = before.then(() => done);
   const own = new Queue(connection, held.getStore());
   try {
-    if (queue.waiting++ > 0) await (shared.has(connection) ? patiently(before) : before);
+    // Nested work waits for its own kin, which the holder of the turn has started.
+    const isAmongStrangers = shared.has(connection) && queue === roots.get(connection);
+    if (queue.waiting++ > 0) await (isAmongStrangers ? patiently(connection, before) : before);
     return await held.run(own, work);
   } finally {
     // Nested work that nobody waited for still belongs to this turn.
@@ -66,13 +70,26 @@ export function markShared(connection: object): void {
   shared.add(connection);
 }
 
-export async function patiently(event: Promise<unknown>): Promise<void> {
+/** Notes that whoever has the connection is getting on, so that those who wait need not give up. */
+export function noteProgress(connection: object): void {
+  const root = roots.get(connection);
+  if (root) root.progress++;
+}
+
+/** Waits for `event`, unless the connection stands still for too long. */
+export async function patiently(connection: object, event: Promise<unknown>): Promise<void> {
+  const progress = (): number | undefined => roots.get(connection)?.progress;
   let timer: NodeJS.Timeout | undefined;
-  const timeout = new Promise((_resolve, reject) => {
+  const standstill = new Promise((_resolve, reject) => {
     const message =
       `Waited ${MAX_WAIT_SECONDS} seconds for SQLite's one connection, which a transaction holds. ` +
       "Inside a transaction, write through that transaction's manager.";
-    timer = setTimeout(() => reject(new AccessRuleError(message)), MAX_WAIT_SECONDS * 1000);
+    const watch = (seen = progress()): void => {
+      const check = (): void =>
+        progress() === seen ? reject(new AccessRuleError(message)) : watch();
+      timer = setTimeout(check, MAX_WAIT_SECONDS * 1000);
+    };
+    watch();
   });
-  await Promise.race([event, timeout]).finally(() => clearTimeout(timer));
+  await Promise.race([event, standstill]).finally(() => clearTimeout(timer));
 }

@@ -1,0 +1,180 @@
+import type { AccessDeniedError } from '../../../errors/access-denied.error.js';
+import { TRUE } from '../../../sql/condition.js';
+import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
+import { chunks, identityOf } from '../../internals/lists.js';
+import { isAmong } from '../rows/columns.js';
+import { byKeys } from '../rows/named-rows.js';
+import { insertedRows, storedColumnsOf } from '../rows/proposed-rows.js';
+import type { Requirement } from '../rows/requirement.js';
+import type { RowQuery, StoredRow } from '../rows/row-query.js';
+import type { Key } from '../rows/row-sql.js';
+import { findConflicts, uniqueKeysOf } from '../rows/unique-keys.js';
+import { FROM_SQL, type Values } from '../rows/values.js';
+import type { Check, Insert } from './change.js';
+import type { ChangeSet } from './change-set.js';
+import { denialOf, type Failure, type Reread } from './denial.js';
+import { LinkCheck } from './link-check.js';
+import { Presets } from './presets.js';
+import type { FieldRule } from './write-rules.js';
+
+/** SQLite takes no more than 500 selects in a union. */
+const PROPOSALS_PER_QUERY = 100;
+
+interface NewRow {
+  readonly key: Key;
+  /** The restricted fields that the caller may have given it. */
+  readonly given: readonly FieldRule[];
+}
+
+/** A new row needs `CREATE` as it is stored, for itself and for its fields, and visible targets. */
+export class InsertCheck implements Check {
+  private readonly create: Requirement;
+  private readonly linkable: Requirement;
+  private readonly fields: FieldRule[];
+  private readonly links: LinkCheck[];
+  private readonly presets: Presets;
+  private readonly rows = new Map<string, NewRow>();
+  private identities?: Set<string>;
+
+  constructor(
+    private readonly set: ChangeSet,
+    readonly change: Insert,
+  ) {
+    const { rules } = set;
+    const { metadata } = change;
+    this.create = rules.after(metadata, 'CREATE');
+    this.linkable = rules.linkable(metadata);
+    this.presets = new Presets(rules, metadata);
+    this.fields = rules.fields(metadata, 'CREATE');
+    this.links = LinkCheck.allOf(set, change);
+  }
+
+  get isLimited(): boolean {
+    return !this.create.isAlways || this.fields.length > 0 || this.links.length > 0;
+  }
+
+  /** Also where the rows are free, what follows in the transaction must know that they are new. */
+  get isNeeded(): boolean {
+    if (this.isLimited) return true;
+    const { isNested, hasBegun } = this.set.connection;
+    return (isNested || hasBegun) && !this.linkable.isAlways;
+  }
+
+  async before(): Promise<void> {
+    for (const link of this.links) await link.before();
+  }
+
+  /** Takes the rows that a statement has made of these values. */
+  record(
+    rows: readonly StoredRow[],
+    values: readonly Values[] | undefined,
+    isInOrder: boolean,
+  ): void {
+    const isPaired = isInOrder && values?.length === rows.length;
+    const givenByAny = isPaired ? [] : this.givenBy(values);
+    this.identities ??= this.set.newRowsOf(this.change.metadata);
+    rows.forEach((row, index) => {
+      const given = isPaired ? this.givenBy([values[index]!]) : givenByAny;
+      this.rows.set(row.identity(), { key: row.key, given });
+      this.identities!.add(row.identity());
+    });
+  }
+
+  async after(): Promise<void> {
+    const links = this.links.filter(({ isCertain }) => !isCertain);
+    if (this.create.isAlways && this.fields.length + links.length === 0) return;
+    const read = (query: RowQuery, keys: Key[]): Promise<StoredRow[]> =>
+      byKeys(query.metadata.primaryColumns, keys).find(query);
+    const rows = await read(
+      this.query(),
+      [...this.rows.values()].map(({ key }) => key),
+    );
+    const mayBeGone = this.set.changes.some(({ kind }) => kind === 'delete');
+    if (rows.length < this.rows.size && !mayBeGone) throw await this.denial();
+    for (const row of rows) {
+      const failure = this.failureOf(row, this.rows.get(row.identity())?.given ?? this.fields);
+      const reread: Reread = async (query) => (await read(query, [row.key]))[0];
+      if (failure) throw await this.denial(failure, reread);
+    }
+    for (const link of links) if (!(await link.allows(rows))) throw await this.denial();
+  }
+
+  /**
+   * Throws if the user may not make these rows, which a constraint has kept out. Its error would
+   * tell what exists to somebody who may not write here at all.
+   */
+  async judgeUnwritten(values: readonly Values[] | undefined, violation: Violation): Promise<void> {
+    const mayDangle = this.links.some(({ isComputed }) => isComputed);
+    if (violation === 'foreign key' && mayDangle) throw await this.denial();
+    if (this.create.isNever && !values) throw await this.denial();
+    const { metadata } = this.change;
+    const isFromSql = storedColumnsOf(metadata).some(
+      (column) =>
+        this.create.reads(metadata, [column]) &&
+        (column.asExpression ?? values?.some((row) => row.of(column) === FROM_SQL) ?? true),
+    );
+    const isOpen = isFromSql || this.set.bearsOn(this.create, metadata);
+    let mayBeForbidden = isFromSql || (!values && !this.create.isAlways);
+
+    const read = (query: RowQuery, some: readonly Values[]): Promise<StoredRow[]> =>
+      query.run(() => TRUE, { from: (sql) => insertedRows(sql, metadata, some) });
+    for (const batch of chunks(values ?? [], PROPOSALS_PER_QUERY)) {
+      const rows = await read(this.query(), batch);
+      for (const [index, row] of rows.entries()) {
+        const failure = this.failureOf(row, this.givenBy([batch[index]!]));
+        const reread: Reread = async (query) => (await read(query, [batch[index]!]))[0];
+        if (failure && (failure.field || !isOpen)) throw await this.denial(failure, reread);
+        mayBeForbidden ||= !!failure;
+      }
+      for (const link of this.links) {
+        if (link.isSuspect && !(await link.allows(rows))) throw await this.denial();
+      }
+    }
+    if (!mayBeForbidden || violation === 'other') return;
+    // Only the stored rows could settle it. The error may pass if it tells nothing new.
+    if (violation !== 'unique' || !(await this.meetsVisibleRows(values))) throw await this.denial();
+  }
+
+  private async meetsVisibleRows(values: readonly Values[] = []): Promise<boolean> {
+    const { metadata } = this.change;
+    const query = this.set.query(metadata).test(this.linkable);
+    const conflicts = await findConflicts(query, uniqueKeysOf(metadata), values);
+    return conflicts.length > 0 && conflicts.every((row) => row.meets(this.linkable));
+  }
+
+  private query(): RowQuery {
+    const query = this.set.query(this.change.metadata).test(this.create);
+    for (const { column, requirement } of this.fields)
+      query.select([column], 'exact').test(requirement);
+    for (const { columns } of this.links) query.select(columns);
+    return query;
+  }
+
+  private failureOf(row: StoredRow, given: readonly FieldRule[]): Failure | undefined {
+    if (!row.meets(this.create)) return { permission: 'CREATE', requirement: this.create };
+    const forbidden = given.find(
+      ({ column, requirement }) =>
+        !row.meets(requirement) &&
+        (column.default != null || row.texts([column], 'exact')[0] !== null),
+    );
+    return forbidden && { permission: 'CREATE', ...forbidden };
+  }
+
+  private givenBy(values: readonly Values[] | undefined): FieldRule[] {
+    return this.fields.filter(({ column }) => {
+      if (!values) return isAmong(column, this.change.assigned);
+      const preset = identityOf([this.presets.values.of(column)]);
+      return values.some((row) => {
+        const value = row.of(column);
+        return value !== undefined && (value === FROM_SQL || identityOf([value]) !== preset);
+      });
+    });
+  }
+
+  private denial(
+    failure: Failure = { permission: 'CREATE' },
+    reread?: Reread,
+  ): Promise<AccessDeniedError> {
+    return denialOf(this.set, this.change.metadata, failure, reread);
+  }
+}

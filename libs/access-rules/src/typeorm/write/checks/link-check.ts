@@ -1,0 +1,152 @@
+import { AccessDeniedError } from '../../../errors/access-denied.error.js';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { groupBy } from '../../internals/lists.js';
+import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
+import type { StoredRow } from '../rows/row-query.js';
+import type { Key } from '../rows/row-sql.js';
+import { FROM_SQL, newValue, type Values } from '../rows/values.js';
+import type { Insert, Update } from './change.js';
+import type { ChangeSet } from './change-set.js';
+import { LinkTarget, type Verdict } from './link-target.js';
+
+/** What one row puts into the link's columns. A part that it leaves as it is, is undefined. */
+interface Proposal {
+  readonly key: unknown[];
+  readonly row: Values;
+}
+
+/**
+ * Sees that a foreign key is pointed only at a row that the user could view before the write. Its
+ * columns may serve several relations.
+ */
+export class LinkCheck {
+  /** Every target is known to be allowed, so there is nothing to look at afterwards. */
+  isCertain = false;
+  /** Some target is hidden or missing. */
+  isSuspect = false;
+
+  /** One for each link that the change may set, and whose targets the user cannot all view. */
+  static allOf(set: ChangeSet, change: Insert | Update): LinkCheck[] {
+    return set.rules.table(change.metadata).links.flatMap((relations) => {
+      const columns = relations[0]!.joinColumns.map(({ databaseName }) =>
+        change.assigned.find((column) => column.databaseName === databaseName),
+      );
+      if (!columns.some(Boolean)) return [];
+      const proposals = change.values && proposalsOf(change, columns);
+      if (proposals?.length === 0) return [];
+      const targets = relations.map((relation) => new LinkTarget(set, relation));
+      if (targets.every(({ requirement }) => requirement.isAlways)) return [];
+      return [new LinkCheck(set, change, targets, proposals)];
+    });
+  }
+
+  private constructor(
+    private readonly set: ChangeSet,
+    private readonly change: Insert | Update,
+    private readonly targets: readonly LinkTarget[],
+    private readonly proposals: readonly Proposal[] | undefined,
+  ) {}
+
+  get columns(): ColumnMetadata[] {
+    return this.targets[0]!.relation.joinColumns;
+  }
+
+  get isComputed(): boolean {
+    return this.proposals?.some(({ key }) => key.includes(FROM_SQL)) ?? true;
+  }
+
+  async before(): Promise<void> {
+    const { isComputed, targets } = this;
+    const reader = isComputed && targets.find(({ readsLink }) => readsLink);
+    if (reader) {
+      throw new AccessRuleError(
+        `${this.change.metadata.name}.${reader.relation.propertyPath} cannot be set from SQL, since ` +
+          'the link itself could make a hidden row visible. Pass a value.',
+      );
+    }
+    const known = this.proposals?.filter(({ key }) => !key.includes(FROM_SQL)) ?? [];
+    const placesOf = ({ key }: Proposal): number[] =>
+      key.flatMap((value, place) => (value === undefined ? [] : [place]));
+    for (const group of groupBy(known, (proposal) => placesOf(proposal).join()).values()) {
+      const places = placesOf(group[0]!);
+      for (const target of targets) {
+        const isMeant = ({ row }: Proposal): boolean =>
+          targets.length === 1 ||
+          !isOptional(target.relation) ||
+          row.names(target.relation) ||
+          !targets.some(({ relation }) => row.names(relation));
+        for (const [meant, some] of groupBy(group, isMeant)) {
+          const values = some.map(({ key }) => places.map((place) => key[place]));
+          if (!(await target.note(places, values, meant))) this.isSuspect = true;
+        }
+      }
+    }
+    const isWhole = known.every(({ key }) => !key.includes(undefined));
+    this.isCertain = !isComputed && !this.isSuspect && isWhole && targets.length === 1;
+  }
+
+  /** `rows` are those whose link is new. Tells whether each may have it. */
+  async allows(rows: readonly StoredRow[]): Promise<boolean> {
+    const linked = rows.filter((row) => !row.texts(this.columns).includes(null));
+    for (const [type, group] of groupBy(linked, (row) => row.type)) {
+      const own = this.targets.filter(({ relation }) => type.relations.includes(relation));
+      const keys = group.map((row) => row.texts(this.columns));
+      const targets = own.length > 0 ? own : this.targets;
+      const optional = targets.filter(({ relation }) => isOptional(relation));
+      const choices = optional.length > 1 ? optional : [];
+      for (const target of targets.filter((one) => !choices.includes(one))) {
+        if (!(await this.allowsAll(target, keys))) return false;
+      }
+      if (choices.length > 0 && !(await this.allowsOne(choices, keys))) return false;
+    }
+    return true;
+  }
+
+  private async allowsAll(target: LinkTarget, keys: readonly Key[]): Promise<boolean> {
+    if (target.requirement.isAlways) return true;
+    const verdictOn = await target.judge(keys, this.isComputed);
+    const open = keys.filter((key) => verdictOn(key) !== 'allowed');
+    if (open.length === 0) return true;
+
+    const { connection } = this.set;
+    const mayComeLater = target.relation.deferrable && connection.isNested;
+    if (!mayComeLater || open.some((key) => verdictOn(key) !== 'missing')) return false;
+    connection.notes.checkAtCommit(async () => {
+      const later = await target.judge(open, true);
+      // One that never came is the foreign key's own business.
+      if (open.every((key) => ['allowed', 'missing'].includes(later(key)))) return;
+      const { kind, metadata } = this.change;
+      throw new AccessDeniedError(kind === 'insert' ? 'CREATE' : 'EDIT', metadata.name);
+    });
+    return true;
+  }
+
+  /** Which relation is meant, only the app knows. None may show a row that was hidden. */
+  private async allowsOne(targets: readonly LinkTarget[], keys: readonly Key[]): Promise<boolean> {
+    const judges: ((key: Key) => Verdict)[] = [];
+    for (const target of targets) judges.push(await target.judge(keys, this.isComputed));
+    return keys.every((key) => {
+      const verdicts = judges.map((verdictOn) => verdictOn(key));
+      return verdicts.includes('allowed') && !verdicts.includes('revealed');
+    });
+  }
+}
+
+/** Without a constraint, the columns need not name a row of this relation's table. */
+function isOptional({ createForeignKeyConstraints }: RelationMetadata): boolean {
+  return !createForeignKeyConstraints;
+}
+
+function proposalsOf(
+  { kind, values }: Insert | Update,
+  columns: readonly (ColumnMetadata | undefined)[],
+): Proposal[] {
+  const partOf = (row: Values, column: ColumnMetadata | undefined): unknown => {
+    if (kind === 'update') return column && row.of(column);
+    const value = column && newValue(row, column);
+    return value ?? (column?.isGenerated ? FROM_SQL : null);
+  };
+  return values!
+    .map((row) => ({ row, key: columns.map((column) => partOf(row, column)) }))
+    .filter(({ key }) => !key.includes(null) && key.some((part) => part !== undefined));
+}

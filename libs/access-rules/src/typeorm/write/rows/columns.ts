@@ -1,0 +1,20 @@
+import type { ColumnMetadata } from '../../internals/metadata.js';
+
+// Members of an inheritance each have an object of their own for a column that they share, so
+// columns are compared by name.
+
+export function distinct(columns: readonly ColumnMetadata[]): ColumnMetadata[] {
+  return [...new Map(columns.map((column) => [column.databaseName, column])).values()];
+}
+
+export function isAmong({ databaseName }: ColumnMetadata, all: readonly ColumnMetadata[]): boolean {
+  return all.some((column) => column.databaseName === databaseName);
+}
+
+export function overlap(some: readonly ColumnMetadata[], all: readonly ColumnMetadata[]): boolean {
+  return some.some((column) => isAmong(column, all));
+}
+
+export function referencedBy(foreignKey: readonly ColumnMetadata[]): ColumnMetadata[] {
+  return foreignKey.map(({ referencedColumn }) => referencedColumn!);
+}

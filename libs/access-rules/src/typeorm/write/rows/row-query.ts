@@ -1,0 +1,163 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { FALSE } from '../../../sql/condition.js';
+import type { Catalog } from '../../conditions/sql/catalog.js';
+import { toDriverSql } from '../../internals/builder.js';
+import { identityOf } from '../../internals/lists.js';
+import type { ColumnMetadata } from '../../internals/metadata.js';
+import type { Connection } from '../connection/connection.js';
+import type { Requirement } from './requirement.js';
+import { type Key, RowSql } from './row-sql.js';
+import { asKey } from './values.js';
+
+/** How a column is read: as a key, as text that tells any change, or as the driver has it. */
+type Reading = 'key' | 'exact' | 'raw';
+
+export interface SelectOptions {
+  /** `change`: the rows are about to be; `hold`: they must stay; `latest`: not the snapshot's. */
+  readonly lock?: 'change' | 'hold' | 'latest';
+  /** The condition names several rows by their primary key. */
+  readonly isByKeys?: boolean;
+  /** A select that stands in for the table. */
+  readonly from?: (sql: RowSql) => string;
+}
+
+/** What the library wants to know of some rows of a table: columns, and which requirements hold. */
+export class RowQuery {
+  private readonly items: ((sql: RowSql) => string)[] = [];
+  private readonly places = new Map<string | Requirement, string>();
+  private readonly tested: Requirement[] = [];
+
+  constructor(
+    readonly connection: Connection,
+    readonly metadata: EntityMetadata,
+  ) {
+    this.select(metadata.primaryColumns);
+    if (metadata.discriminatorColumn) this.select([metadata.discriminatorColumn]);
+  }
+
+  select(columns: readonly ColumnMetadata[], reading: Reading = 'key'): this {
+    const { dialect } = this.connection.catalog;
+    for (const column of columns) {
+      this.add(`${reading} ${column.databaseName}`, (sql) => {
+        const named = sql.column(column);
+        if (reading === 'raw') return named.sql;
+        return reading === 'key' ? dialect.keyText(named) : dialect.valueText(named);
+      });
+    }
+    return this;
+  }
+
+  test(...requirements: readonly (Requirement | undefined)[]): this {
+    for (const requirement of requirements) {
+      if (!requirement || requirement.isAlways) continue;
+      const twin = this.tested.find((other) => other.equals(requirement));
+      if (twin) this.places.set(requirement, this.places.get(twin)!);
+      else this.tested.push(requirement);
+      this.add(requirement, (sql) => `CASE WHEN ${sql.meets(requirement)} THEN 1 ELSE 0 END`);
+    }
+    return this;
+  }
+
+  /** Says that only rows which meet these will be found, so that no test need ask again. */
+  assume(...requirements: readonly Requirement[]): this {
+    for (const requirement of requirements) {
+      this.tested.push(requirement);
+      this.add(requirement, () => '1');
+    }
+    return this;
+  }
+
+  selection(sql: RowSql): string {
+    return this.items.map((item, index) => `${item(sql)} AS acl_c${index}`).join(', ');
+  }
+
+  /** What a locking select starts and ends with. */
+  locking(sql: RowSql, lock: SelectOptions['lock']): [string, string] {
+    const { isFresh, catalog } = this.connection;
+    const { dialect, dataSource } = catalog;
+    if (!lock || lock === 'latest') return ['', lock && !isFresh ? dialect.lookupLock : ''];
+    const keys = this.metadata.primaryColumns.map((column) => sql.column(column).sql);
+    return [
+      isFresh ? dialect.patientLock(dataSource.driver.version) : '',
+      dialect.lockOrder(keys) + (lock === 'change' ? dialect.rowLock : dialect.holdLock),
+    ];
+  }
+
+  /** `where` comes first, so it can tell `sql` what the other parts need to know. */
+  async run(where: (sql: RowSql) => string, options: SelectOptions = {}): Promise<StoredRow[]> {
+    const { connection, metadata } = this;
+    const { catalog } = connection;
+    const sql = new RowSql(catalog, metadata, catalog.escape('judged'));
+    const condition = where(sql);
+    if (condition === FALSE) return [];
+    const [start, end] = this.locking(sql, options.lock);
+    // A table that TypeORM does not keep may lack the primary key that its entity has.
+    const hint = end && options.isByKeys && metadata.synchronize ? catalog.dialect.byKeyHint : '';
+    const from = options.from ? `(${options.from(sql)})` : catalog.table(metadata);
+    const text = `SELECT ${this.selection(sql)} FROM ${from} ${sql.qualifier}${hint} WHERE ${condition}`;
+    const [query, values] = toDriverSql(catalog.dataSource, text + end, sql.parameters.copyTo({}));
+    return this.rowsOf((await connection.send(start + query, values)).records);
+  }
+
+  rowsOf(records: readonly ObjectLiteral[]): StoredRow[] {
+    return records.map((record) => new StoredRow(this.metadata, record, this.places));
+  }
+
+  private add(name: string | Requirement, item: (sql: RowSql) => string): void {
+    if (!this.places.has(name)) this.places.set(name, `acl_c${this.items.push(item) - 1}`);
+  }
+}
+
+/** The answer of a `RowQuery` for one row. */
+export class StoredRow {
+  constructor(
+    readonly metadata: EntityMetadata,
+    private readonly record: ObjectLiteral,
+    private readonly places: ReadonlyMap<string | Requirement, string>,
+  ) {}
+
+  get key(): Key {
+    return this.texts(this.metadata.primaryColumns);
+  }
+
+  /** The row's own class, in single-table inheritance. */
+  get type(): EntityMetadata {
+    const { metadata } = this;
+    if (!metadata.discriminatorColumn) return metadata;
+    const [text] = this.texts([metadata.discriminatorColumn]);
+    const children = metadata.childEntityMetadatas;
+    return children.find((child) => String(child.discriminatorValue) === text) ?? metadata;
+  }
+
+  texts(columns: readonly ColumnMetadata[], reading: 'key' | 'exact' = 'key'): Key {
+    return columns.map(({ databaseName }) => this.read(`${reading} ${databaseName}`) as string);
+  }
+
+  /** Equal for rows that are equal in these columns. */
+  identity(columns = this.metadata.primaryColumns, reading?: 'exact'): string {
+    return JSON.stringify(this.texts(columns, reading));
+  }
+
+  /** As `identify` gives it for the loaded object. The columns must have been read raw. */
+  objectIdentity(columns: readonly ColumnMetadata[], catalog: Catalog): string {
+    const { driver } = catalog.dataSource;
+    const values = columns.map((column) => {
+      const loaded: unknown = driver.prepareHydratedValue(
+        this.read(`raw ${column.databaseName}`),
+        column,
+      );
+      return asKey(column, driver.preparePersistentValue(loaded, column), catalog);
+    });
+    return identityOf(values);
+  }
+
+  meets(requirement: Requirement): boolean {
+    return requirement.isAlways || Number(this.read(requirement)) === 1;
+  }
+
+  private read(name: string | Requirement): unknown {
+    const place = this.places.get(name);
+    if (place === undefined) throw new Error('A check reads what its query did not select.');
+    return this.record[place];
+  }
+}

@@ -1,0 +1,69 @@
+import type { ObjectLiteral } from 'typeorm';
+import type { Catalog } from '../../conditions/sql/catalog.js';
+import { kindOf } from '../../conditions/sql/column-kind.js';
+import { identityOf } from '../../internals/lists.js';
+import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
+
+/** Stands for a value that the database computes. */
+export const FROM_SQL = Symbol('from SQL');
+
+/** What a write puts into one row. */
+export interface Values {
+  /** As the driver gets it, or `FROM_SQL`. Undefined where the write gives none. */
+  of(column: ColumnMetadata): unknown;
+  /** Whether the caller gave this relation, rather than only its key's column. */
+  names(relation: RelationMetadata): boolean;
+}
+
+/** The values of one of TypeORM's value sets. */
+export function valuesIn(valueSet: () => ObjectLiteral, catalog: Catalog): Values {
+  let object: ObjectLiteral | undefined;
+  return {
+    of: (column) => storedValue(column, (object ??= valueSet()), catalog),
+    names: (relation) => relation.getEntityValue((object ??= valueSet())) != null,
+  };
+}
+
+export function storedValue(
+  column: ColumnMetadata,
+  object: ObjectLiteral,
+  catalog: Catalog,
+): unknown {
+  const given: unknown = column.getEntityValue(object);
+  if (given === undefined) return undefined;
+  if (typeof given === 'function') return FROM_SQL;
+  return asKey(column, catalog.dataSource.driver.preparePersistentValue(given, column), catalog);
+}
+
+/** A stored value in the form in which it finds the rows that hold it, and no others. */
+export function asKey(column: ColumnMetadata, value: unknown, { dataSource }: Catalog): unknown {
+  // MySQL's driver writes any other object out as SQL.
+  const isSimple = value instanceof Date || ArrayBuffer.isView(value);
+  if (typeof value === 'object' && value !== null && !isSimple) return FROM_SQL;
+  // Compared with a number, MySQL would read every text as one.
+  const isText = typeof value === 'number' && kindOf(column, dataSource.driver) === 'text';
+  return isText || typeof value === 'bigint' ? String(value) : value;
+}
+
+/** What a new row comes to hold: the given value, or else the column's default. */
+export function newValue(values: Values, column: ColumnMetadata): unknown {
+  const given = values.of(column);
+  if (given !== undefined) return given;
+  if (['string', 'number'].includes(typeof column.default)) return column.default;
+  return (column.default ?? column.asExpression) == null ? undefined : FROM_SQL;
+}
+
+/** Equal for objects that are equal in these columns. */
+export function identify(
+  columns: readonly ColumnMetadata[],
+  object: ObjectLiteral,
+  catalog: Catalog,
+): string {
+  return identityOf(columns.map((column) => storedValue(column, object, catalog)));
+}
+
+/** The different rows of values that have no gap. */
+export function completeKeys(rows: readonly unknown[][]): unknown[][] {
+  const complete = rows.filter((row) => row.every((value) => value != null && value !== FROM_SQL));
+  return [...new Map(complete.map((row) => [identityOf(row), row])).values()];
+}

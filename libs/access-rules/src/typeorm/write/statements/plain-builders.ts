@@ -1,0 +1,76 @@
+import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
+import { type OpenBuilder, runnerView, viewOf } from '../../internals/builder.js';
+import { sendChecked, unfiltered } from '../../internals/unfiltered.js';
+import type { Connection } from '../connection/connection.js';
+
+/** Stands in for the SQL in TypeORM's `execute`, up to the moment it would be sent. */
+const PLACEHOLDER = '/* protected write */';
+
+const WRITES = ['insert', 'update', 'delete', 'softDelete', 'restore'];
+
+type Method = (...args: unknown[]) => OpenBuilder;
+
+/** The runner on which TypeORM does its own part of a checked write. The app must never get it. */
+export function runnerFor(
+  connection: Connection,
+  overrides: Partial<QueryRunner> = {},
+): QueryRunner {
+  const { runner, events } = connection;
+  const query = (sql: string, values?: unknown[], isStructured?: boolean): Promise<unknown> =>
+    connection.step(() => sendChecked(runner, sql, values, isStructured));
+  const { broadcaster } = events;
+  return runnerView(unfiltered(runner), {
+    query,
+    broadcaster,
+    ...overrides,
+  } as Partial<QueryRunner>);
+}
+
+/**
+ * A view of a write builder on which TypeORM's `execute` calls the listeners and reads the result
+ * as ever, but leaves the sending of the statement to `send`.
+ */
+export function sendingThrough<T extends OpenBuilder>(
+  builder: T,
+  runner: QueryRunner,
+  send: (view: T) => Promise<QueryResult>,
+): T {
+  const query = (sql: string, values?: unknown[], isStructured?: true): Promise<unknown> =>
+    sql === PLACEHOLDER ? send(view) : runner.query(sql, values, isStructured!);
+  const view = viewOf(builder, {
+    getQueryAndParameters: () => [PLACEHOLDER, []],
+    queryRunner: runnerView(runner, { query: query as QueryRunner['query'] }),
+  });
+  return view;
+}
+
+/** Makes the write builders that a new builder may become hand their `execute` over. */
+export function divertWrites<T extends object>(
+  builder: T,
+  execute: (write: OpenBuilder) => Promise<unknown>,
+): T {
+  const methods = builder as Record<string, Method>;
+  for (const name of WRITES) {
+    const become = methods[name]!;
+    methods[name] = (...args) => {
+      const write = become.apply(builder, args);
+      write.execute = () => {
+        delete (write as Partial<OpenBuilder>).execute;
+        return execute(write);
+      };
+      return write;
+    };
+  }
+  return builder;
+}
+
+/** Whether a value of this row is SQL. */
+export function hasSql({ columns }: EntityMetadata, row: ObjectLiteral): boolean {
+  return columns.some((column) => isSql(column.getEntityValue(row)));
+}
+
+/** MySQL's driver writes an object with `toSqlString` out as SQL, also in a list. */
+function isSql(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'function';
+  return Array.isArray(value) ? value.some(isSql) : 'toSqlString' in value;
+}

@@ -1,0 +1,81 @@
+import type { QueryResult } from 'typeorm';
+import type { PassedOver, Update } from '../checks/change.js';
+import type { ChangeSet } from '../checks/change-set.js';
+import { RemovalCheck } from '../checks/removal-check.js';
+import type { StoredRows } from '../checks/stored-rows.js';
+import { UpdateCheck } from '../checks/update-check.js';
+import { isAmong } from '../rows/columns.js';
+import type { Statement } from './statement.js';
+import { SetClause } from './statement-values.js';
+import { denyingFirst } from './violations.js';
+
+/** Runs a statement whose rules have all answered. */
+export type Run = () => Promise<QueryResult>;
+
+export function updateOf(statement: Statement, passesOver: PassedOver): Update {
+  const { metadata } = statement;
+  const clause = new SetClause(statement);
+  return {
+    kind: 'update',
+    metadata,
+    assigned: clause.columns,
+    values: [clause.values()],
+    derived: clause.derived,
+    movedKey: clause.columns.filter((column) => isAmong(column, metadata.primaryColumns)),
+    rows: statement.rows(),
+    passesOver,
+    needsSight: passesOver !== 'forbidden' || statement.plan.scan.hasReturning,
+  };
+}
+
+export function planUpdate(set: ChangeSet, statement: Statement, passesOver: PassedOver): Run {
+  const { connection } = set;
+  const change = updateOf(statement, passesOver);
+  const check = new UpdateCheck(set, change);
+  const { stored } = check.demands;
+  // If no rule reads what changes, a row that passes before passes after: one statement will do.
+  const isSimple =
+    passesOver === 'forbidden' && !check.mayFailAfter([change]) && fitsInWhere(stored, statement);
+  if (check.isNeeded && (!isSimple || check.links.length > 0)) statement.askRules();
+
+  return async () => {
+    if (!check.isNeeded) return statement.run({});
+    if (isSimple) {
+      for (const link of check.links) await link.before();
+      if (check.links.every(({ isCertain }) => isCertain)) return runLimited(statement, stored);
+    }
+    await set.admit([check]);
+    return denyingFirst(
+      connection,
+      () => statement.runOn(check.rows.map(({ before }) => before)),
+      (violation) => check.judgeUnwritten(change.values![0]!, violation),
+    );
+  };
+}
+
+/** A delete, soft delete or restore. */
+export function planRemoval(set: ChangeSet, statement: Statement): Run {
+  const check = new RemovalCheck(set, {
+    kind: 'delete',
+    metadata: statement.metadata,
+    rows: statement.rows(),
+    passesOver: 'forbidden',
+    needsSight: statement.plan.scan.hasReturning,
+  });
+  if (fitsInWhere(check.stored, statement)) return () => runLimited(statement, check.stored);
+  statement.askRules();
+  return async () => {
+    await set.admit([check]);
+    return statement.runOn(check.rows);
+  };
+}
+
+/** Where a write locks what its subqueries read, two that read their own table block each other. */
+function fitsInWhere({ among }: StoredRows, { metadata, connection }: Statement): boolean {
+  return !connection.catalog.dialect.locksSubqueries || !among.some((one) => one.looksUp(metadata));
+}
+
+function runLimited(statement: Statement, { among }: StoredRows): Promise<QueryResult> {
+  const sql = statement.rowSql();
+  return statement.run({ sql, condition: sql.meets(...among) });
+}

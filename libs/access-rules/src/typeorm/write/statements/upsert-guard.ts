@@ -1,0 +1,49 @@
+import type { ColumnMetadata } from '../../internals/metadata.js';
+import type { Edit } from '../../read/walker/plan.js';
+import type { Key } from '../rows/row-sql.js';
+import type { Assignment } from './assignments.js';
+import type { Amendment, Statement } from './statement.js';
+
+/** Rows in which an upsert leaves a column as it is. */
+export interface Kept {
+  readonly column: ColumnMetadata;
+  readonly assignment: Assignment;
+  readonly keys: readonly Key[];
+}
+
+/** Makes an upsert raise an error at a conflict with any row but these. */
+export function guardUpsert(
+  statement: Statement,
+  keys: readonly Key[],
+  kept: readonly Kept[],
+): Amendment {
+  const { plan, metadata, connection } = statement;
+  const { primaryColumns } = metadata;
+  const sql = statement.rowSql();
+  const first = sql.column(primaryColumns[0]!);
+  const text = (at: number, rank: number, added: string): Edit => ({
+    at,
+    rank,
+    write: () => added,
+  });
+
+  const edits = kept.flatMap(({ column, assignment, keys: some }) => [
+    text(
+      assignment.start,
+      3,
+      `CASE WHEN ${sql.hasKey(primaryColumns, some)} THEN ${sql.column(column).sql} ELSE `,
+    ),
+    text(assignment.end, 2, ' END'),
+  ]);
+  const opening = `CASE WHEN ${sql.hasKey(primaryColumns, keys)} THEN (`;
+  const closing = `) ELSE ${connection.catalog.dialect.raise(first.sql)} END`;
+  const { conflictUpdate: site, duplicateKeyUpdate } = plan.scan.insert;
+  if (!site) {
+    const guard = `${first.name} = IF(${opening}1=1${closing}, ${first.sql}, NULL), `;
+    edits.push(text(duplicateKeyUpdate!, 0, guard));
+  } else if (site.kind === 'clause') {
+    // Around the caller's own condition, which must not get to look at another row first.
+    edits.push(text(site.start, 3, opening), text(site.end, 3, closing));
+  } else edits.push(text(site.end, 3, ` WHERE ${opening}1=1${closing} `));
+  return { sql, edits };
+}

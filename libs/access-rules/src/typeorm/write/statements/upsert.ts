@@ -1,0 +1,195 @@
+import type { QueryResult } from 'typeorm';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
+import type { Update } from '../checks/change.js';
+import type { ChangeSet } from '../checks/change-set.js';
+import { InsertCheck } from '../checks/insert-check.js';
+import { UpdateCheck } from '../checks/update-check.js';
+import { isAmong, overlap } from '../rows/columns.js';
+import { byKeys, type NamedRows } from '../rows/named-rows.js';
+import type { StoredRow } from '../rows/row-query.js';
+import { findConflicts } from '../rows/unique-keys.js';
+import type { Values } from '../rows/values.js';
+import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
+import type { Statement } from './statement.js';
+import { insertedValues, SetClause } from './statement-values.js';
+import { conflictKeys, conflictTarget, keptValues, originsAmong } from './upsert-conflicts.js';
+import { guardUpsert } from './upsert-guard.js';
+import { denyingFirst, driverErrorOf } from './violations.js';
+
+const MAX_ATTEMPTS = 10;
+
+/** Conflicting rows that are looked at one by one after a constraint has failed. */
+const MAX_EXAMINED = 100;
+
+/**
+ * An update of the rows that the values conflict with, and an insert of the others. Those that the
+ * user may edit are locked, and the statement raises an error at a conflict with any other. Such a
+ * row is either forbidden or was inserted a moment ago, so it is tried again while more turn up.
+ */
+export class Upsert {
+  private readonly values: readonly Values[] | undefined;
+  private readonly clause: SetClause;
+  private readonly insert: InsertCheck;
+  private readonly update: UpdateCheck;
+  private attempt = 0;
+
+  constructor(
+    private readonly set: ChangeSet,
+    private readonly statement: Statement,
+  ) {
+    const { metadata } = statement;
+    const { assigned, values } = insertedValues(statement);
+    this.values = values;
+    this.clause = new SetClause(statement);
+    this.insert = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
+    this.update = new UpdateCheck(set, this.updateOf(values, 'forbidden'));
+    const target = conflictTarget(statement) ?? [];
+    const telling = set.rules
+      .fields(metadata, 'VIEW')
+      .find(({ column }) => isAmong(column, target));
+    if (telling) {
+      throw new AccessRuleError(
+        `An upsert cannot find rows by ${metadata.name}.${telling.field}, which is hidden in some. Use another key.`,
+      );
+    }
+    statement.askRules();
+  }
+
+  async run(): Promise<QueryResult> {
+    const { set, statement, insert, update } = this;
+    const { connection } = set;
+    const hidesValues = update.demands.hidden.length > 0;
+    if (!insert.isNeeded && !update.isNeeded && !hidesValues) return statement.run({});
+    if (statement.builder.expressionMap.onIgnore) {
+      throw new AccessRuleError(
+        `An insert of ${statement.metadata.name} cannot be checked with both orIgnore() and orUpdate(). Use one.`,
+      );
+    }
+    if (connection.hasBegun) await connection.mark();
+    await connection.begin();
+    await set.admit([insert, update]);
+    if (!update.isNeeded) await update.before();
+
+    for (;;) {
+      try {
+        return await denyingFirst(
+          connection,
+          () => this.write(),
+          (why) => this.judgeUnwritten(why),
+        );
+      } catch (error) {
+        if (!connection.catalog.dialect.isRaised(driverErrorOf(error))) throw error;
+      }
+      const known = update.rows.length;
+      await connection.recover();
+      this.attempt++;
+      await update.before();
+      if (update.rows.length <= known || this.attempt === MAX_ATTEMPTS) throw await this.refusal();
+    }
+  }
+
+  private async write(): Promise<QueryResult> {
+    const { set, statement, update, clause, values } = this;
+    const run = insertRunner(statement, values);
+    if (!run) throw untoldRows(statement);
+    const kept = await keptValues(set, statement, clause, update, values ?? []);
+    const keptIds = new Set(
+      kept.flatMap(({ column, keys }) =>
+        keys.map((key) => column.databaseName + JSON.stringify(key)),
+      ),
+    );
+    update.isKept = (row, column) => keptIds.has(column.databaseName + row.identity());
+
+    const query = set.query(statement.metadata).select(conflictKeys(statement).flat());
+    const keys = update.rows.map(({ key }) => key);
+    const written = await run(query, guardUpsert(statement, keys, kept));
+    this.sortOut(written);
+    return written.result;
+  }
+
+  private sortOut({ rows, isInOrder }: Inserted): void {
+    const { statement, update, clause, values } = this;
+    const locked = new Set(update.rows.map(({ before }) => before.identity()));
+    const others = rows.filter((row) => !locked.has(row.identity()));
+    const isPaired = isInOrder && values?.length === rows.length;
+    const theirs = isPaired
+      ? values.filter((_, index) => !locked.has(rows[index]!.identity()))
+      : values;
+    this.insert.record(others, theirs, isPaired);
+    if (!overlap(clause.columns, statement.metadata.primaryColumns)) return;
+
+    // A locked row under a new key cannot be told from a new row, so it must pass as both.
+    const originOf = originsAmong(
+      update.rows.map(({ before }) => before),
+      conflictKeys(statement),
+    );
+    const moved = new Map<StoredRow | undefined, StoredRow>(
+      others.map((row) => [originOf(row), row]),
+    );
+    update.rows = update.rows.map(({ before, key }) => ({
+      before,
+      key: moved.get(before)?.key ?? key,
+    }));
+  }
+
+  /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
+  private async judgeUnwritten(violation: Violation): Promise<void> {
+    const { set, values, clause, update } = this;
+    const isSortable = values && update.rows.length > 0 && values.length <= MAX_EXAMINED;
+    if (!isSortable) return this.insert.judgeUnwritten(values, violation);
+    const fresh: Values[] = [];
+    for (const row of values) {
+      const check = new UpdateCheck(set, this.updateOf([row], 'none'));
+      await check.before();
+      check.isKept = update.isKept;
+      if (check.rows.length === 0) fresh.push(row);
+      else await check.judgeUnwritten(clause.values(row), violation);
+    }
+    await this.insert.judgeUnwritten(fresh, violation);
+  }
+
+  private async refusal(): Promise<Error> {
+    const { set, statement, values, insert, update } = this;
+    // A forbidden insert gets the same answer whether or not it meets a hidden row.
+    if (update.rows.length === 0) await insert.judgeUnwritten(values, 'other');
+    await new UpdateCheck(set, this.updateOf(values, 'none')).before();
+    const cause = values
+      ? 'by a value that SQL computes, or a row of its own batch. Pass each key once, as a value'
+      : 'by a value from its select. Read the rows first, and pass them as values';
+    return new AccessRuleError(
+      `An upsert of ${statement.metadata.name} cannot be checked where it meets a row ${cause}.`,
+    );
+  }
+
+  private updateOf(
+    values: readonly Values[] | undefined,
+    passesOver: 'forbidden' | 'none',
+  ): Update {
+    const { set, statement, clause } = this;
+    const { metadata } = statement;
+    const keys = conflictKeys(statement);
+    const find: NamedRows['find'] = async (query, ...request) => {
+      // At first without locks: MySQL would lock the gaps where new keys go, and two upserts deadlock.
+      const lock = this.attempt > 0 ? 'change' : undefined;
+      const found = await findConflicts(set.query(metadata), keys, values ?? [], lock);
+      const named = byKeys(
+        metadata.primaryColumns,
+        found.map(({ key }) => key),
+      );
+      return named.find(query.select(keys.flat()), ...request);
+    };
+    return {
+      kind: 'update',
+      metadata,
+      assigned: clause.columns,
+      // Without values it reaches no row.
+      values: values?.map((row) => clause.values(row)) ?? [],
+      derived: clause.derived,
+      mayKeep: true,
+      rows: { find },
+      passesOver,
+      needsSight: true,
+    };
+  }
+}
