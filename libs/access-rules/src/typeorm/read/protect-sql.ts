@@ -16,7 +16,7 @@ export function protectSql(
   options: WalkOptions,
 ): ProtectedSql {
   const masks = new FieldMasker(planOf(sql, catalog), catalog, protections, options).masks();
-  const result = new AccessRuleWalker(catalog, protections).walk(sql, options, masks);
+  const result = new AccessRuleWalker(catalog, protections).walk(sql, options, masks?.masking);
   for (const { parameters } of masks?.conditions ?? []) parameters.copyTo(result.parameters);
   return result;
 }

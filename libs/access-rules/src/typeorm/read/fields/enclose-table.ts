@@ -18,7 +18,7 @@ export function encloseTable(
   all: readonly HiddenTable[],
   enums: readonly string[],
 ): Edit[] {
-  const { use, plan, catalog } = table;
+  const { use, plan } = table;
   const hindrance = whyNotEnclosed(table);
   if (hindrance)
     table.refuse(
@@ -30,7 +30,7 @@ export function encloseTable(
   const joined = new Map(
     enums.map((name, index) => [
       name,
-      catalog.escape(`acl_shown_${index}_${use.source.label!.value}`),
+      plan.text.quote(`acl_shown_${index}_${use.source.label!.value}`),
     ]),
   );
   const joins = [...joined].map(([name, alias]) => joinFor(table, name, alias)).join('');
@@ -67,10 +67,7 @@ export function whyNotEnclosed({
 }
 
 /** Bare where one could be a function of the row, and none that could be an outer hidden column. */
-function unmappedColumns(
-  { use, plan, catalog }: HiddenTable,
-  all: readonly HiddenTable[],
-): string[] {
+function unmappedColumns({ use, plan }: HiddenTable, all: readonly HiddenTable[]): string[] {
   const taken = all.flatMap((other) => [other.use.source.label!.value, ...other.columns.keys()]);
   const unsafe = new Set(taken.map(looseName));
   const names = use.unmapped
@@ -78,7 +75,7 @@ function unmappedColumns(
     .filter(({ value }) => !unsafe.has(looseName(value)) && !ROW_FUNCTION.test(value));
   const prefix = plan.dialect.hasRowValues ? '' : `${use.qualifier}.`;
   const byName = new Map(names.map((name) => [looseName(name.value), plan.text.stored(name)]));
-  return [...byName.values()].map((name) => prefix + catalog.escape(name));
+  return [...byName.values()].map((name) => prefix + plan.text.quote(name));
 }
 
 /** PostgreSQL knows that a table's columns follow from its key, but not a derived table's. */
@@ -113,7 +110,7 @@ function groupByDependents(table: HiddenTable): Edit {
 }
 
 /** MySQL names a table's column as the select spells it, but a derived table's as that does. */
-function namesAsSpelled({ use, plan: { text }, catalog }: HiddenTable): Edit[] {
+function namesAsSpelled({ use, plan: { text } }: HiddenTable): Edit[] {
   return [...use.columns].flatMap(([declared, { mentions }]) =>
     mentions
       .filter(
@@ -125,7 +122,7 @@ function namesAsSpelled({ use, plan: { text }, catalog }: HiddenTable): Edit[] {
         at: text.start(one),
         until: text.end(one),
         rank: REPLACES,
-        write: () => `${text.textOf(one)} AS ${catalog.escape(one.name!.value)} `,
+        write: () => `${text.textOf(one)} AS ${text.quote(one.name!.value)} `,
       })),
   );
 }

@@ -4,6 +4,8 @@ import { assertName } from '../../../expression/expression.js';
 import type { Contribution } from '../../../rule/contribution.js';
 import { type ColumnMetadata, familyOf, rootOf } from '../../internals/metadata.js';
 
+const restrictable = new WeakMap<EntityMetadata, Map<string, readonly ColumnMetadata[]>>();
+
 /**
  * The columns behind a column's property, an embedded object, or a relation that holds the key.
  * Empty for a relation that holds none, and undefined for an unknown name.
@@ -43,11 +45,15 @@ export function columnsRestrictedBy(
   { field, author }: Contribution,
   metadata: EntityMetadata,
 ): readonly ColumnMetadata[] {
+  let known = restrictable.get(metadata);
+  if (!known) restrictable.set(metadata, (known = new Map()));
+  if (known.has(field!)) return known.get(field!)!;
+
   const columns = columnsOfField(metadata, field!);
   const fault = columns
     ? faultOf(columns, rootOf(metadata))
     : "it has no such field. Use a property's name, not a column's";
-  if (!fault) return columns!;
+  if (!fault) return known.set(field!, columns!).get(field!)!;
   throw new AccessRuleError(
     `${author?.name ?? 'A rule'} cannot restrict "${field}" of ${metadata.name}: ${fault}.`,
   );

@@ -9,15 +9,12 @@ import type { WalkOptions } from '../walker/access-rule.walker.js';
 import type { Masking } from '../walker/masking.js';
 import { OuterQuery } from '../walker/outer-query.js';
 import type { EntityTable, Plan } from '../walker/plan.js';
-import { encloseTable, whyNotEnclosed } from './enclose-table.js';
 import { fieldCondition } from './field-conditions.js';
 import { FieldPlan } from './field-plan.js';
 import { fieldSubjects } from './field-subjects.js';
 import { type Hidden, HiddenTable } from './hidden-table.js';
-import { masksInPlace } from './masks-in-place.js';
+import { maskingOf } from './masking-of.js';
 import { type RestrictedColumn, restrictedColumns } from './restrictions.js';
-import { keepResultNames } from './result-names.js';
-import { sortedEnums } from './sorted-enums.js';
 import type { TableUse } from './table-use.js';
 import { mayReadTarget } from './target-reads.js';
 import { refuseAfterColon, refuseUnplaced } from './unreadable-text.js';
@@ -28,7 +25,8 @@ interface Restriction {
   readonly restricted: RestrictedColumn;
 }
 
-export interface Masks extends Masking {
+export interface Masks {
+  readonly masking: Masking;
   /** Their values are to be bound. */
   readonly conditions: readonly Condition[];
 }
@@ -67,28 +65,9 @@ export class FieldMasker {
       return new HiddenTable(use, this.hiddenColumns(use, restrictions), fields, catalog);
     }).filter(({ columns }) => columns.size > 0);
 
-    const enumsOf = (table: HiddenTable): string[] => sortedEnums(table, options.map);
-    const enclosed = tables.filter(
-      (table) => table.obstacle || (enumsOf(table).length > 0 && !whyNotEnclosed(table)),
-    );
-    const edits = [
-      ...enclosed.flatMap((table) => encloseTable(table, tables, enumsOf(table))),
-      ...masksInPlace(
-        fields,
-        tables.filter((table) => !enclosed.includes(table)),
-      ),
-    ];
-    const changes = edits.map(({ at }) => at);
-    if (!options.map) for (const { reference } of plan.tables) changes.push(reference.start);
-    const names = keepResultNames(fields, changes, catalog);
-    if (edits.length + names.length === 0) return undefined;
-    return {
-      edits: edits.concat(names),
-      enclosed: new Set(enclosed.map(({ use }) => use.table)),
-      hides: (table, column) =>
-        tables.some(({ use, columns }) => use.table === table && columns.has(column)),
-      conditions,
-    };
+    if (!keepsNames && tables.length === 0) return undefined;
+    const masking = maskingOf(fields, tables, options.map);
+    return masking && { masking, conditions };
   }
 
   private restrictionsOf(table: EntityTable, outer: OuterQuery): Restriction[] {

@@ -30,7 +30,10 @@ export class FieldPlan {
     this.dialect = MASK_DIALECTS[syntax];
     const byStart = new Map(tables.map((table) => [table.reference.start, table]));
     for (const block of text.outline.blocks) {
-      for (const item of text.itemsOf(block)) {
+      // Nothing sees the column's name in a subquery that gives a value.
+      const isNamed =
+        block.kind === 'write' || ['from', 'other', undefined].includes(block.outer?.clause);
+      for (const item of isNamed ? text.itemsOf(block) : []) {
         if (!text.mentionOf(item) && this.canBeNamedByText(item))
           this.namedByText.push({ item, block });
       }

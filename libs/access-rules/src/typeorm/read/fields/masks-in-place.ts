@@ -15,14 +15,14 @@ export function masksInPlace(plan: FieldPlan, tables: readonly HiddenTable[]): E
 }
 
 function mentionEdits(table: HiddenTable): Edit[] {
-  const { use, plan, catalog } = table;
+  const { use, plan } = table;
   return [...table.columns.keys()].flatMap((name) => {
     const column = use.columns.get(name)!;
     const masks = column.mentions.map((mention) => {
       if (use.isTarget && plan.dialect.assignsInTurn) assertUnassigned(table, name, mention);
       const resultName = plan.dialect.namesAsDeclared ? name : mention.name!.value;
       const alias =
-        plan.text.itemOf(mention)?.alias === 'none' ? ` AS ${catalog.escape(resultName)}` : '';
+        plan.text.itemOf(mention)?.alias === 'none' ? ` AS ${plan.text.quote(resultName)}` : '';
       return replace(plan, mention, table.read(column, plan.purposeOf(mention)) + alias);
     });
     // In brackets, so that no operator before it can take the date itself.

@@ -1,4 +1,3 @@
-import type { Catalog } from '../../conditions/sql/catalog.js';
 import type { Edit } from '../walker/plan.js';
 import type { FieldPlan } from './field-plan.js';
 import { AFTER_ITEM } from './ranks.js';
@@ -7,11 +6,7 @@ import { AFTER_ITEM } from './ranks.js';
 const [LONGEST_RESULT, LONGEST_COLUMN] = [255, 64];
 
 /** Gives each result column that is named by its text, and has a change in it, the name that it had. */
-export function keepResultNames(
-  plan: FieldPlan,
-  changes: readonly number[],
-  catalog: Catalog,
-): Edit[] {
+export function keepResultNames(plan: FieldPlan, changes: readonly number[]): Edit[] {
   const { text, dialect } = plan;
   if (!dialect.namesByText) return [];
   return plan.namedByText.flatMap(({ item, block }) => {
@@ -20,6 +15,6 @@ export function keepResultNames(
     if (isCut && block.outer && end - start > LONGEST_COLUMN) return [];
     if (!changes.some((at) => at >= start && at < end)) return [];
     const name = text.textOf(item).slice(0, isCut ? LONGEST_RESULT : undefined);
-    return { at: end, rank: AFTER_ITEM, write: () => ` AS ${catalog.escape(name)} ` };
+    return { at: end, rank: AFTER_ITEM, write: () => ` AS ${text.quote(name)} ` };
   });
 }

@@ -1,19 +1,14 @@
 import { isEnum } from '../../conditions/sql/column-kind.js';
-import type { ExpressionMap } from '../../internals/builder.js';
 import type { HiddenTable } from './hidden-table.js';
 
 /**
  * The hidden enums that the statement may sort by, where a CASE would change their order. Each is
  * read through a left join of its table to itself, which keeps the column's type.
  */
-export function sortedEnums(
-  { use, columns, plan }: HiddenTable,
-  map: ExpressionMap | undefined,
-): string[] {
+export function sortedEnums({ use, columns, plan }: HiddenTable, isPage: boolean): string[] {
   if (!plan.dialect.losesEnumOrder || use.table.entities[0]!.primaryColumns.length === 0) return [];
-  // TypeORM sorts the keys of such a page in a query of its own around this one.
-  const isSortedOutside =
-    !!(map?.take || map?.skip) && map.joinAttributes.length > 0 && !use.block.clauses.order;
+  // TypeORM sorts the keys of a page with joins in a query of its own around this one.
+  const isSortedOutside = isPage && !use.block.clauses.order;
   return [...columns.keys()].filter((name) => {
     const { column, mentions } = use.columns.get(name)!;
     if (!isEnum(column)) return false;

@@ -59,6 +59,12 @@ export class StatementText {
     return text.startsWith("'") ? `"${value.replaceAll('"', '""')}"` : text;
   }
 
+  /** Any text as a name. The `escape` of TypeORM 0.3 leaves a quote in it as it is. */
+  quote(name: string): string {
+    const mark = this.syntax === 'mysql' ? '`' : '"';
+    return mark + name.replaceAll(mark, mark + mark) + mark;
+  }
+
   /** A name as the database keeps it. */
   stored({ value, isQuoted }: Name): string {
     return this.syntax === 'postgres' ? truncateName(isQuoted ? value : foldCase(value)) : value;
