@@ -23,7 +23,7 @@ export function normalizer(before: World, after: World, ignored: string[] = []) 
     if (typeof value === 'function') return 'SQL';
     if (typeof value === 'object' && value) {
       const entries = Object.entries(value).filter(
-        ([name, one]) => one !== undefined && ![SERVER_STATUS, ...ignored].includes(name),
+        ([name, one]) => one !== undefined && name !== SERVER_STATUS && !ignored.includes(name),
       );
       return Object.fromEntries(entries.map(([name, one]) => [name, normal(one)]));
     }
@@ -35,12 +35,23 @@ export function normalizer(before: World, after: World, ignored: string[] = []) 
   };
 }
 
-export function normalTables(before: World, after: World, ignored?: string[]) {
+/** For each table, the rows that have come or changed, and what has gone. */
+export function changesBetween(before: World, after: World, ignored?: string[]) {
   const normal = normalizer(before, after, ignored);
-  const sorted = (rows: unknown[]) => rows.map((row) => JSON.stringify(normal(row))).sort();
-  return Object.fromEntries(
-    Object.entries(after.tables).map(([name, rows]) => [name, sorted(rows)]),
-  );
+  const without = (all: string[], others: string[]) => all.filter((one) => !others.includes(one));
+  const changes = Object.keys(after.tables).map((name) => {
+    const [old, now] = [before, after].map(({ tables }) =>
+      tables[name].map((row) => JSON.stringify(row)),
+    );
+    const [gone, come] = [without(old, now), without(now, old)].map((rows) =>
+      rows.map((row) => JSON.stringify(normal(JSON.parse(row)))),
+    );
+    return [
+      name,
+      [...without(come, gone), ...without(gone, come).map((row) => `{was} ${row}`)].sort(),
+    ];
+  });
+  return Object.fromEntries(changes);
 }
 
 /** Where two values differ, one line for each place. */

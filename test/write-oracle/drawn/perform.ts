@@ -66,7 +66,7 @@ export async function perform(
         write.kind === 'update'
           ? builder()
               .update(target)
-              .set({ ...copyOf(write.values), ...formulaOf(setting, write) })
+              .set({ ...formulaOf(setting, write), ...copyOf(write.values) })
           : builder()[write.kind]().from(target);
       if (isReturning(setting, write)) statement.returning(['code', 'amount']);
       return statement.where(...conditionOf(setting, write.where)).execute();
@@ -77,6 +77,7 @@ export async function perform(
 const nameOf = ({ model, dataSource }: Setting, property: string) =>
   dataSource.driver.escape(columnOf(model, property));
 
+/** It goes first: on MariaDB, SQL that reads a hidden field may not follow what its rule reads. */
 function formulaOf(setting: Setting, { formula }: Statement): Row {
   const amount = nameOf(setting, 'amount');
   if (formula === 'level from amount') return { level: () => `COALESCE(${amount}, 2)` };

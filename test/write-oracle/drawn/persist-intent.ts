@@ -147,8 +147,10 @@ function keepHiddenLinks(
   }
 
   if (Array.isArray(value)) {
-    // TypeORM itself overlooks a member that is soft-deleted.
-    const missing = hidden.filter((other) => !named.includes(other) && !other.deletedAt);
+    // In a one-to-many, TypeORM itself overlooks a member that is soft-deleted.
+    const missing = hidden.filter(
+      (other) => !named.includes(other) && (link.kind === 'both' || !other.deletedAt),
+    );
     value.push(...missing.map((other) => world.idOf(link.to, other)));
   } else if (value === null && hidden.length > 0) delete object[link.name];
 }

@@ -3,7 +3,7 @@ import { unlessHung } from '../support/stage.js';
 import { literal, type Row } from '../support/tables.js';
 import { attempt, type Bench, type Outcome } from './bench.js';
 import type { Chance } from './chance.js';
-import { differences, normalizer, normalTables } from './compare.js';
+import { changesBetween, differences, normalizer } from './compare.js';
 import { RESTRICTABLE } from './conditions.js';
 import { intentOf } from './intent.js';
 import { columnOf, ENTITY_NAMES, foreignKeyOf, linkOf, VALUES } from './model.js';
@@ -90,7 +90,7 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   if (checked.status !== 'done') return { ...finding, mismatches: [checked.message!] };
 
   const seen = ({ world, events }: typeof plain, result: any, made: Write) => ({
-    tables: normalTables(rights.world, world),
+    tables: changesBetween(rights.world, world),
     ...normalizer(
       rights.world,
       world,
@@ -141,8 +141,8 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
     )
       return found();
     const changes = differences(
-      normalTables(rights.world, rights.world),
-      normalTables(rights.world, checked.world),
+      changesBetween(rights.world, rights.world),
+      changesBetween(rights.world, checked.world),
     );
     if (changes.length > 0) return found(`${checked.status}, and yet:`, ...changes);
     if (plain.status !== 'done') return found();
@@ -161,7 +161,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
     'where' in write ? results.reduce((sum, one) => sum + (one.affected ?? one.raw.length), 0) : 0;
   const seen = (world: World, results: any[]) => ({
     affected: affected(results),
-    ...normalTables(rights.world, world, ignored),
+    ...changesBetween(rights.world, world, ignored),
   });
   return found(
     ...differences(seen(plain.world, plain.result), seen(checked.world, [checked.result])),

@@ -66,6 +66,11 @@ export class Verdict {
         if (!result.find(entity, old)) this.need('DELETE', entity, old);
     }
 
+    const { write } = this;
+    const made = result.rows[write.entity].length - world.rows[write.entity].length;
+    if (write.kind === 'orIgnore' && made < write.objects.length)
+      this.doubts.push('a row that is passed over may be a forbidden one');
+
     const added = result.pairs.filter((pair) => !world.isPaired(...pair));
     const removed = world.pairs.filter(
       (pair) => !result.isPaired(...pair) && result.find('Item', pair[0]),

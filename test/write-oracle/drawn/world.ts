@@ -48,7 +48,9 @@ export class World {
   }
 
   keyOf(entity: EntityName, row: Row): string {
-    return Object.values(this.idOf(entity, row)).join();
+    return Object.keys(this.model.shapes[entity].key)
+      .map((at) => row[at])
+      .join();
   }
 
   find(entity: EntityName, id: Row | string | null): Row | undefined {
@@ -63,12 +65,12 @@ export class World {
   }
 
   follow(entity: EntityName, row: Row, link: Link): Row[] {
+    if (link.kind === 'one') return [this.find(link.to, this.targetOf(row, link)) ?? []].flat();
     const key = this.keyOf(entity, row);
     const inverse = linkOf(this.model, link.to, link.inverse);
     return this.rows[link.to].filter((other) => {
-      const otherKey = this.keyOf(link.to, other);
-      if (link.kind === 'one') return this.targetOf(row, link) === otherKey;
       if (link.kind !== 'both') return this.targetOf(other, inverse) === key;
+      const otherKey = this.keyOf(link.to, other);
       return entity === 'Item' ? this.isPaired(key, otherKey) : this.isPaired(otherKey, key);
     });
   }

@@ -84,6 +84,10 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
   const removal = () =>
     chance.pick(shape.isSoft ? ['remove', 'softRemove', 'softRemove', 'recover'] : ['remove']);
 
+  // These exempt the related rows from the rules, their fields included.
+  const drawOptions = () =>
+    chance.oneIn(8) && style !== 'blind' ? { checkRelations: false } : undefined;
+
   const save = (): Persist => ({
     kind: 'save',
     objects: chance.times(1, chance.pick([1, 3]), () =>
@@ -106,7 +110,7 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
           ]),
       );
     const permission = chance.oneIn(3) ? chance.pick(['EDIT', 'REVIEW']) : undefined;
-    const options = chance.oneIn(8) ? { checkRelations: false } : undefined;
+    const options = drawOptions();
     const id = world.idOf(entity, take(permission ?? (kind === 'save' ? 'EDIT' : 'DELETE'))!);
     const edits = kind === 'save' ? chance.below(1e6) : undefined;
     const isCopied = !permission && chance.oneIn(3);
@@ -121,7 +125,8 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
     const conflict = shape.generated || chance.oneIn(3) ? ['code'] : Object.keys(shape.key);
     const fields = chance.some(Object.keys(VALUES), 3);
     const links = chance.some(drawer.keyLinks(entity), 2);
-    const byProperty = chance.oneIn(2);
+    // Beside a key property, a null relation in an upsert counts only if another row has a target.
+    const byProperty = chance.oneIn(2) || kind === 'upsert';
     // On SQLite TypeORM reads a batch back in the order of its keys, which for UUIDs is random.
     const isSingle = shape.generated === 'uuid' && (style === 'open' || style === 'blind');
     const objects = chance.times(1, isSingle ? 1 : 3, () => {
@@ -175,7 +180,9 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
       method === 'remove'
         ? held
         : drawer.candidates(entity, row, link).filter((other) => !held.includes(other));
-    const others = chance.times(isList ? 1 : 0, isList ? 2 : 1, () =>
+    // TypeORM clears the other side of a composite key wherever any one part of it matches.
+    const mayClear = link.kind === 'one' || (link.kind === 'back' && 'id' in shape.key);
+    const others = chance.times(mayClear ? 0 : 1, isList ? 2 : 1, () =>
       drawer.take(link.to, 'VIEW', among),
     );
     const ids = others.flatMap((other) => (other ? [world.idOf(link.to, other)] : []));
@@ -206,10 +213,7 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
     ...action,
     permission:
       style === 'rows' && chance.oneIn(4) ? chance.pick(['REVIEW', 'EDIT', 'VIEW']) : undefined,
-    options:
-      'load' in action && !action.load?.isCopied && chance.oneIn(8)
-        ? { checkRelations: false }
-        : undefined,
+    options: 'load' in action && !action.load?.isCopied ? drawOptions() : undefined,
     isInTransaction: chance.oneIn(4) || undefined,
   };
 }
