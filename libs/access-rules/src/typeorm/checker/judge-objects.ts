@@ -72,8 +72,12 @@ async function judgeRows(
 ): Promise<void> {
   const qualifier = catalog.escape('judged');
   const parameters = new Parameters();
+  const firstLike = questions.map((one) =>
+    questions.find(({ permission, part }) => permission === one.permission && part === one.part)!,
+  );
+  const distinct = [...new Set(firstLike)];
   const conditions = await whenSettled(() =>
-    mapSettled(questions, ({ permission, part }) => {
+    mapSettled(distinct, ({ permission, part }) => {
       const options = { rows: rows.length, part };
       return protection.compile(
         catalog,
@@ -111,7 +115,9 @@ async function judgeRows(
   const records = await selectRows(catalog.dataSource, sql, parameters, runner);
   for (const record of records) {
     for (const answer of rows[Number(record.asked)]!.answers) {
-      questions.forEach(({ name }, index) => (answer[name] = Number(record[`p${index}`]) === 1));
+      questions.forEach(({ name }, index) => {
+        answer[name] = Number(record[`p${distinct.indexOf(firstLike[index]!)}`]) === 1;
+      });
     }
   }
 }

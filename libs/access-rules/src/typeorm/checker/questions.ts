@@ -1,4 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
+import type { Expression } from '../../expression/expression.js';
+import type { Contribution } from '../../rule/contribution.js';
 import type { Decisions, Part } from '../conditions/decisions.js';
 import type { Subject } from '../conditions/subject.js';
 import { columnsAskedFor } from '../read/fields/field-columns.js';
@@ -33,18 +35,27 @@ export function aboutRestrictedFields(
   decisions: Decisions,
 ): Question[] {
   const restricted = restrictedColumns(decisions, subjectOf(metadata, permission));
-  const names = new Set(
-    restricted.flatMap(({ contributions }) => contributions.map(({ field }) => field!)),
-  );
-  return [...names].map((name) => ({
-    name,
-    permission,
-    part: withRow(({ contributions }) =>
-      allOf(
-        contributions.filter(({ field }) => field === name).map(({ expression }) => expression),
-      ),
-    ),
-  }));
+  const all = [...new Set(restricted.flatMap(({ contributions }) => contributions))];
+  const expressions = all.map(({ expression }) => expression);
+  // Fields that are restricted alike share a part, which is then asked about once.
+  const parts = new Map<string, Part>();
+  return [...new Set(all.map(({ field }) => field!))].map((name) => {
+    const key = metadata.discriminatorColumn
+      ? name
+      : conditionsOn(name, all)
+          .map((expression) => expressions.indexOf(expression))
+          .join();
+    if (!parts.has(key))
+      parts.set(
+        key,
+        withRow(({ contributions }) => allOf(conditionsOn(name, contributions))),
+      );
+    return { name, permission, part: parts.get(key) };
+  });
+}
+
+function conditionsOn(name: string, contributions: readonly Contribution[]): Expression[] {
+  return contributions.filter(({ field }) => field === name).map(({ expression }) => expression);
 }
 
 function withRow(part: Part): Part {
