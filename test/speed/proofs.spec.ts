@@ -168,6 +168,20 @@ describe.each(DATABASES)('a join that proves an association, on %s', (name) => {
       ).toEqual(others);
     });
 
+    test('a second protection that hides the joined row does not take its parent away', async () => {
+      const { acl, context } = await startApp([
+        rule({ permission: 'VIEW' }, rules(open)),
+        rule({ entityClass: Company, permission: 'EDIT' }, (criteria) =>
+          criteria.andExpression(new AccessDenied()),
+        ),
+      ]);
+      const builder = twins.source.createQueryBuilder(Person, 'p').leftJoin('p.company', 'c');
+      const people = await context.run({ id: 1 }, () =>
+        acl.apply(acl.apply(builder), 'EDIT').getMany(),
+      );
+      expect(ids(people)).toEqual(inOpenCompanies);
+    });
+
     test('two denials do not prove each other', async () => {
       const mutual = (criteria: Criteria) =>
         criteria.andExpression(

@@ -12,7 +12,7 @@ export type Measures = Pick<Hint, 'scanned' | 'size' | 'isLarger'>;
 /** For each millisecond that the statement took, a probe may read so many entries of an index. */
 const ENTRIES_PER_MS = 500;
 /** The same for the keys of a set, which may be a tree's. So many are counted in any case. */
-const KEYS_PER_MS = 10;
+const KEYS_PER_MS = 4;
 const FEW_KEYS = 1_000;
 
 /** The statements that measure. Each reads a bounded number of rows, through an index. */

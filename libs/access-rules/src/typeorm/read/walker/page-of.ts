@@ -35,7 +35,7 @@ export function pageOf(
   if (!indexedOrders.get(column)) return undefined;
 
   const nameOf = (name: string): string => shape.selected.get(name) ?? name;
-  const keyName = wrapper && nameOf(metadata.primaryColumns[0]!.databaseName);
+  const keyName = wrapper && nameOf((metadata.primaryColumns[0] ?? column).databaseName);
   const { isDescending } = order;
   return {
     metadata,

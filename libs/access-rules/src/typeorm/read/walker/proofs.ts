@@ -77,10 +77,12 @@ export class Proofs {
       const other = this.linkedBy(join, table, relation);
       if (other === undefined) continue;
       const isDemanded = this.isInEveryRow(other);
-      // A left join that asks for no more than the link finds a row just where the association holds.
+      // A left join that asks for no more than the link and the one condition finds a row just
+      // where the association holds.
       const isPromotable =
         other === join.table &&
         join.isOnlyEqualities &&
+        this.found[other]!.length === 1 &&
         join.equalities.length === keyOf(relation).length &&
         this.isInEveryRow(table);
       if (

@@ -13,7 +13,7 @@ export interface Shape {
   readonly text: string;
   /** The parameters in that text. */
   readonly parameters: readonly string[];
-  /** It has no join, no WHERE and at most one item in its order. */
+  /** It has no function in its list, no join, no WHERE and at most one item in its order. */
   readonly isBare: boolean;
   readonly isOrdered: boolean;
   /** Where the order starts with a column of the table. */
@@ -48,9 +48,11 @@ export function readShape(
   const clauses = new Map<string, number>();
   const selected = new Map<string, string>();
   let orderItems = 0;
+  let hasBrackets = false;
   for (let at = 0; at < last; at = text.next(at)) {
     const key = text.key(at)!;
     if (OTHER_SHAPES.has(key) || (!key && text.text(at).toUpperCase() === 'OVER')) return undefined;
+    hasBrackets ||= key === '(';
     if (key === 'ORDER' || key === 'LIMIT' || key === 'OFFSET') clauses.set(key, at);
     if (key === 'ORDER' || (key === ',' && clauses.has('ORDER'))) orderItems++;
     if (at >= afterTable || (at > 0 && key !== ',')) continue;
@@ -82,7 +84,7 @@ export function readShape(
     isCount: text.text(1).toUpperCase() === 'COUNT' && text.key(2) === '(',
     text: text.sql.slice(tableEnd, text.tokens[end]!.start).trim(),
     parameters: parameters.map(({ start, end }) => text.sql.slice(start, end).replace(/^:\.*/, '')),
-    isBare: afterTable === (order ?? end) && orderItems <= 1,
+    isBare: !hasBrackets && afterTable === (order ?? end) && orderItems <= 1,
     isOrdered: order !== undefined,
     order: order === undefined ? undefined : orderAt(order + 2),
     limit: amountOf('LIMIT'),
