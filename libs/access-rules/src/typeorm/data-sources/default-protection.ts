@@ -16,7 +16,13 @@ import type { Guard } from '../read/guard.js';
 import type { Interceptor, RawStatement } from '../read/interceptor.js';
 import { protectText, withEmbeddedSql } from '../read/rendering.js';
 import { onceSettled } from './once-settled.js';
-import { isControl, namedValues, readRawSql, toRawStatement, withDriversSql } from './raw-sql.js';
+import {
+  isControl,
+  namedValues,
+  readRawSql,
+  toDriverStatement,
+  withDriversSql,
+} from './raw-sql.js';
 import { ALL_PERMISSIONS, classesOf, entitiesMentioned, isRuled } from './ruled-entities.js';
 import { OpenViews } from './views/open-views.js';
 import { ViewDefinitions } from './views/view-definitions.js';
@@ -115,7 +121,11 @@ export class DefaultProtection implements Interceptor {
     if (filtered.sql === raw.plan.sql && !sql.includes(PARAMETER_PREFIX)) {
       return sql === statement[0] ? undefined : [sql, statement[1]];
     }
-    return toRawStatement(this.dataSource, filtered.sql, { ...parameters, ...filtered.parameters });
+    const all = { ...parameters, ...filtered.parameters };
+    return [
+      ...toDriverStatement(this.dataSource, filtered.sql, all),
+      guard.protections[0]!.feedback.learn,
+    ];
   }
 
   private entitiesOf([sql, values]: RawStatement, catalog: Catalog): readonly EntityMetadata[] {

@@ -93,11 +93,11 @@ export function namedValues(
 }
 
 /** Back to the driver's placeholders, the rules' among them. */
-export function toRawStatement(
+export function toDriverStatement(
   dataSource: DataSource,
   sql: string,
   values: Record<string, unknown>,
-): RawStatement {
+): [sql: string, values: unknown[]] {
   const [text, list] = toDriverSql(dataSource, sql, values);
   return [text, list.map((value) => (value instanceof Given ? value.value : value))];
 }

@@ -4,8 +4,12 @@ import type { Guard } from './guard.js';
 
 const INTERCEPTOR = Symbol.for('nestjs-access-rules:interceptor');
 
-/** SQL and its values, as a query runner takes them. */
-export type RawStatement = readonly [sql: string, values: unknown];
+/** SQL and its values, as a query runner takes them, and what is to hear of the rows it gives. */
+export type RawStatement = readonly [
+  sql: string,
+  values: unknown,
+  onRows?: (rows: unknown[], runner: QueryRunner) => Promise<unknown> | undefined,
+];
 
 /** What a data source consults about work that nobody has protected: it protects, or it watches. */
 export interface Interceptor {

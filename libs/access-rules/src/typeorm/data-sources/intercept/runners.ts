@@ -42,7 +42,14 @@ function inspecting(send: Send): Send {
     if (rest.at(-1) === CHECKED) return send.call(this, sql, values, ...rest);
     try {
       const inspected = interceptorOf(dataSourceOf(this))!.inspect([sql, values], this);
-      return andThen(inspected, (statement) => send.call(this, ...statement, ...rest));
+      return andThen(inspected, ([text, bound, onRows]) => {
+        const sending = send.call(this, text, bound, ...rest);
+        if (!onRows) return sending;
+        return (sending as Promise<unknown>).then(async (result) => {
+          if (Array.isArray(result)) await onRows(result, this);
+          return result;
+        });
+      });
     } catch (error) {
       return Promise.reject(error as Error);
     }
