@@ -1,6 +1,8 @@
+import { jest } from '@jest/globals';
 import { AccessDeniedError, AccessRuleError, Comparison, Path } from 'nestjs-access-rules';
 import {
   DataSource,
+  EntitySchema,
   type EntitySubscriberInterface,
   MigrationExecutor,
   type QueryRunner,
@@ -274,6 +276,7 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
       'CREATE TABLE copy AS SELECT * FROM note',
       'DROP TABLE note',
       'TRUNCATE NOTE',
+      'DROP SCHEMA none CASCADE',
     ])('%s is refused', async (sql) => {
       await expect(query(sql)).rejects.toThrow(/cannot be protected.*runAsSystem/s);
       await expect(office.source.query(sql)).rejects.toThrow(AccessRuleError);
@@ -289,6 +292,11 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
       expect(await stored('SELECT text FROM log')).toEqual(['label', 'note']);
       await as(1, () => office.source.manager.clear(Log));
       expect(await stored('SELECT text FROM log')).toEqual([]);
+    });
+
+    test("a table's description is no secret", async () => {
+      const table = await as(1, () => withRunner((runner) => runner.getTable('note')));
+      expect(table!.columns.map((column) => column.name)).toContain('tenant');
     });
 
     test('without a value for a placeholder is refused', () =>
@@ -407,6 +415,20 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
       await expect(as(2, () => office.source.query(sql))).rejects.toThrow(/AclHelper\.prepare/);
     });
 
+    test('the marks of protected SQL reach neither the database nor an explanation', async () => {
+      const { acl } = office.app;
+      const texts: string[] = [];
+      await withSubscriber({ beforeQuery: (event) => void texts.push(event.query) }, () =>
+        as(1, async () => {
+          const builder = await acl.prepare(acl.apply(notes().createQueryBuilder('n')));
+          await office.source.query(...builder.getQueryAndParameters());
+          await countOf(builder);
+          texts.push(JSON.stringify(await acl.explain(builder)));
+        }),
+      );
+      expect(texts.map((text) => text.includes('/*'))).toEqual([false, false, false]);
+    });
+
     test('explains a builder that was never applied', async () => {
       const { isProtected, aliases } = await as(1, () =>
         office.app.acl.explain(notes().createQueryBuilder('n')),
@@ -432,6 +454,74 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
     expect([...seen, await afterwards]).toEqual([3, 2, 2, 1]);
   });
 
+  test("a rule that names a user for a look-up gets that user's rows", async () => {
+    let seen: number[] = [];
+    onRule = async () => {
+      onRule = undefined;
+      seen = ids(await as(2, () => notes().find()));
+    };
+    await as(1, () => notes().count());
+    expect(seen).toEqual([2]);
+  });
+
+  test('a spy sees calls, and a wrapper that drops arguments lets nothing through', async () => {
+    const spy = jest.spyOn(office.source, 'query');
+    expect(ids(await as(2, () => notes().query('SELECT id FROM note')))).toEqual([2]);
+    expect(spy.mock.calls).toHaveLength(1);
+    spy.mockRestore();
+
+    await withRunner(async (runner: any) => {
+      const { query: send } = runner;
+      runner.query = (sql: string, values: unknown, isStructured: unknown) =>
+        send.call(runner, sql, values, isStructured);
+      try {
+        expect(ids(await as(2, () => runner.manager.find(Note)))).toEqual([2]);
+        await expect(as(1, () => runner.manager.delete(Note, 2))).rejects.toThrow(AccessRuleError);
+      } finally {
+        runner.query = send;
+      }
+    });
+    expect(await stored()).toEqual(SEEDED);
+  });
+
+  if (name === 'postgres') {
+    test('a replica is protected too, and TRUNCATE cannot cascade into a ruled table', async () => {
+      const { url, ...options } = office.source.options as any;
+      const parent = new EntitySchema<any>({
+        name: 'parent',
+        columns: { id: { type: Number, primary: true } },
+      });
+      const child = new EntitySchema<any>({
+        name: 'child',
+        columns: { id: { type: Number, primary: true } },
+        relations: { parent: { type: 'many-to-one', target: 'parent' } },
+      });
+      const replication = { master: { url }, slaves: [{ url }] };
+      const source = new DataSource({
+        ...options,
+        replication,
+        entities: [parent, child],
+        synchronize: true,
+      });
+      const { acl, context } = await startApp([
+        rule({ entityClass: child }, (criteria) =>
+          criteria.andExpression(new Comparison(new Path('id'), '=', 1)),
+        ),
+      ]);
+      await acl.protect(source).initialize();
+      const replica = source.createQueryRunner('slave');
+      try {
+        await context.runAsSystem(() => source.manager.insert(child, [{ id: 1 }, { id: 2 }]));
+        await expect(source.query('TRUNCATE parent CASCADE')).rejects.toThrow(/table of child/);
+        expect(ids(await replica.query('SELECT id FROM child'))).toEqual([1]);
+        expect(await context.runAsSystem(() => source.manager.count(child))).toBe(2);
+      } finally {
+        await replica.release();
+        await source.destroy();
+      }
+    });
+  }
+
   describe('the result cache', () => {
     beforeEach(() => system(() => office.source.queryResultCache!.clear()));
 
@@ -450,6 +540,13 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
     ])('passes nothing between users %s', async (_way, read) => {
       const answers = [await as(1, read), await system(read), await as(2, read), await as(1, read)];
       expect(answers.map(ids)).toEqual([[1, 3], [1, 2, 3], [2], [1, 3]]);
+    });
+
+    test('its own table is refused', async () => {
+      const table = office.source.driver.escape('query-result-cache');
+      await expect(query(`SELECT * FROM ${table}`)).rejects.toThrow(/results of every user/);
+      const builder = office.source.createQueryBuilder().from('query-result-cache', 'c');
+      await expect(as(1, () => builder.getRawMany())).rejects.toThrow(/results of every user/);
     });
 
     test("remove() reaches every user's entries of an id", async () => {
@@ -502,7 +599,7 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
   });
 });
 
-test('only the one data source changes, and no shared prototype', async () => {
+test('only the one data source changes, and it stays protected', async () => {
   const open = () =>
     new DataSource({ type: 'sqljs', entities: ENTITIES, synchronize: true }).initialize();
   const [mine, other] = [await open(), await open()];
@@ -518,7 +615,7 @@ test('only the one data source changes, and no shared prototype', async () => {
   const members = () =>
     prototypes.map((one) => Object.getOwnPropertyDescriptors(Object.getPrototypeOf(one)));
   const before = members();
-  const { acl } = await startApp([
+  const { acl, module } = await startApp([
     rule({ entityClass: Label }, (criteria) =>
       criteria.andExpression(new Comparison(new Path('id'), '=', 1)),
     ),
@@ -529,7 +626,17 @@ test('only the one data source changes, and no shared prototype', async () => {
   expect([await mine.manager.count(Label), await other.manager.count(Label)]).toEqual([1, 2]);
   expect(members()).toEqual(before);
 
-  await (await mine.destroy().then(() => mine)).initialize();
+  const next = await startApp([
+    rule({ entityClass: Label }, (criteria) =>
+      criteria.andExpression(new Comparison(new Path('id'), '=', 2)),
+    ),
+  ]);
+  next.acl.protect(mine);
+  await module.close();
+  expect(ids(await mine.manager.find(Label))).toEqual([2]);
+
+  await mine.destroy();
+  await mine.initialize();
   await expect(mine.query('DELETE FROM label')).rejects.toThrow(AccessRuleError);
   await Promise.all([mine.destroy(), other.destroy()]);
 });

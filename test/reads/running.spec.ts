@@ -1,6 +1,7 @@
+import { Readable } from 'node:stream';
 import { AccessRuleError } from 'nestjs-access-rules';
 import { EntityNotFoundError } from 'typeorm';
-import { DATABASES } from '../support/databases.js';
+import { DATABASES, ON_MYSQL_PACKAGE } from '../support/databases.js';
 import { Person, Post, Project, Tag } from './support/entities.js';
 import { ids, type Kit, ownRows, useTwins } from './support/twins.js';
 
@@ -50,7 +51,11 @@ describe.each(DATABASES)('running a select on %s', (name) => {
     'limit and offset': ({ from }) =>
       from(Post, 'p').orderBy('p.id').offset(1).limit(2).getRawMany(),
     'distinct, with a comment': ({ from }) =>
-      from(Person, 'p').select('p.company_id').distinct().comment("it's FROM tag?").getRawMany(),
+      from(Person, 'p')
+        .select('p.company_id')
+        .distinct()
+        .comment(`it's FROM tag${ON_MYSQL_PACKAGE ? '' : '?'}`)
+        .getRawMany(),
     'its own transaction': (kit) => posts(kit).useTransaction(true).take(2).getManyAndCount(),
     'a clone': (kit) => posts(kit).clone().clone().orWhere('p.id = 1').getMany(),
     'a builder that it makes': ({ from }) =>
@@ -182,7 +187,9 @@ describe.each(DATABASES)('running a select on %s', (name) => {
   test('stream', async () => {
     await twins.agree(async (kit) => {
       const rows = [];
-      for await (const row of await posts(kit).stream()) rows.push(row);
+      const stream = await posts(kit).stream();
+      const iterable = ON_MYSQL_PACKAGE ? new Readable({ objectMode: true }).wrap(stream) : stream;
+      for await (const row of iterable) rows.push(row);
       return rows;
     });
   });

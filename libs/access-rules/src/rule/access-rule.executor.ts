@@ -9,6 +9,7 @@ import type { Criteria } from './criteria.js';
 import { andThen, isThenable, type MaybePromise } from './maybe-promise.js';
 import type { RegisteredRule } from './rule.explorer.js';
 import { RuleRegistry } from './rule.registry.js';
+import { sharesInstances } from './scoped-provider.js';
 
 const MAX_RULE_DEPTH = 16;
 
@@ -54,7 +55,7 @@ export class AccessRuleExecutor {
     }
     const runFrom = (start: number): MaybePromise<void> => {
       for (let index = start; index < rules.length; index++) {
-        const running = runRule(rules[index]!, criteria, scope, observer);
+        const running = runRule(rules[index]!, criteria, scope, this.context, observer);
         if (running) return running.then(() => runFrom(index + 1));
       }
     };
@@ -88,6 +89,7 @@ function runRule(
   rule: RegisteredRule,
   criteria: Criteria,
   scope: Scope,
+  context: AccessContext,
   observer: RuleObserver | undefined,
 ): Promise<void> | undefined {
   const mismatch = rule.match.mismatch(criteria);
@@ -115,7 +117,12 @@ function runRule(
   };
 
   try {
-    const running = andThen(rule.instanceFor(scope.task), process);
+    // What a provider loads as it is made is no look-up of the rule's if the handler may get it too.
+    const instance =
+      rule.isScoped && sharesInstances(scope.task)
+        ? context.enter(scope, () => rule.instanceFor(scope.task))
+        : rule.instanceFor(scope.task);
+    const running = andThen(instance, process);
     return isThenable(running) ? running.catch(fail) : undefined;
   } catch (error) {
     return fail(error);

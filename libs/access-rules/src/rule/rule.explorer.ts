@@ -16,6 +16,7 @@ export interface RegisteredRule extends Author {
   /** It picks its entities, by its match or by `coversEntity`. */
   readonly isSpecific: boolean;
   covers(entityClass: EntityClass): boolean;
+  readonly isScoped: boolean;
   /** A request-scoped or transient rule is made once for each task, asynchronously. */
   instanceFor(task: Task): AccessRuleInterface | Promise<AccessRuleInterface>;
 }
@@ -80,6 +81,7 @@ export class RuleExplorer {
         name,
         message: match.message,
         match,
+        isScoped: state === 'scoped',
         isSpecific: !!match.entities || !!rule?.coversEntity,
         covers: (entity) => match.covers(entity) && rule?.coversEntity?.(entity) !== false,
         instanceFor(task) {

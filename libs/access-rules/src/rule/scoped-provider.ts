@@ -12,6 +12,11 @@ interface Making {
 
 const beingMade = new AsyncLocalStorage<readonly Making[]>();
 
+/** Whether a provider that is made for this task may also serve the request's handler. */
+export function sharesInstances({ request }: Task): boolean {
+  return !!request && REQUEST_CONTEXT_ID in request;
+}
+
 /** The instance of a request-scoped or transient provider for one request or job. */
 export function resolveScoped(provider: Provider, task: Task): Promise<unknown> {
   const moduleRef = provider.host!.getProviderByKey<ModuleRef>(ModuleRef).instance;

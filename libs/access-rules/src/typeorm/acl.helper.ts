@@ -23,6 +23,7 @@ import { whenSettled } from './conditions/pending-rules.js';
 import { Protection } from './conditions/protection.js';
 import { type GuardSource, ProtectedManager } from './managers/protected-manager.js';
 import { bindRepository } from './managers/protected-repository.js';
+import { withoutMarks } from './read/embedded-sql.js';
 import { findGuard } from './read/guard.js';
 import { interceptorOf } from './read/interceptor.js';
 import { type ProtectedBuilder, renderProtected } from './read/rendering.js';
@@ -134,7 +135,9 @@ export class AclHelper {
     assertBuilder(queryBuilder);
     const guard = !findGuard(queryBuilder) && interceptorOf(dataSourceOf(queryBuilder))?.guardNow();
     const builder = guard ? guard.protect(queryBuilder.clone(), guard) : queryBuilder;
-    return explainQuery(builder, this.registry);
+    const explanation = await explainQuery(builder, this.registry);
+    const sql = withoutMarks(explanation.sql);
+    return { ...explanation, sql, text: explanation.text.replace(explanation.sql, () => sql) };
   }
 
   private guardSource(

@@ -74,8 +74,11 @@ export class DataSourceProtector implements OnModuleInit {
     );
     onUse();
     if (earlier?.protects) return;
-    guardResultCache(dataSource);
-    exemptSchemaTools(dataSource, () => (interceptorOf(dataSource) as DefaultProtection).context);
+    // Another app in this process may take the data source over.
+    const contextNow = (): AccessContext =>
+      (interceptorOf(dataSource) as DefaultProtection).context;
+    guardResultCache(dataSource, contextNow);
+    exemptSchemaTools(dataSource, contextNow);
   }
 
   private providers(): Provider[] {

@@ -11,10 +11,11 @@ import { PARAMETER_PREFIX } from '../conditions/parameters.js';
 import { Protection } from '../conditions/protection.js';
 import { Catalog } from '../conditions/sql/catalog.js';
 import { isVouchedFor } from '../internals/vouching.js';
-import { isStampedWhole } from '../read/embedded-sql.js';
+import { isStampedWhole, withoutMarks } from '../read/embedded-sql.js';
 import type { Guard } from '../read/guard.js';
 import type { Interceptor, RawStatement } from '../read/interceptor.js';
 import { protectText, withEmbeddedSql } from '../read/rendering.js';
+import { refuseCacheTable } from './intercept/result-cache.js';
 import { onceSettled } from './once-settled.js';
 import {
   isControl,
@@ -23,7 +24,7 @@ import {
   toDriverStatement,
   withDriversSql,
 } from './raw-sql.js';
-import { ALL_PERMISSIONS, classesOf, entitiesMentioned, isRuled } from './ruled-entities.js';
+import { ALL_PERMISSIONS, classesOf, entitiesReached, isRuled } from './ruled-entities.js';
 import { OpenViews } from './views/open-views.js';
 import { ViewDefinitions } from './views/view-definitions.js';
 
@@ -64,7 +65,7 @@ export class DefaultProtection implements Interceptor {
     const [sql] = given;
     if (typeof sql !== 'string') throw new AccessRuleError('A statement must be a string of SQL.');
     if (/^\s*(?:CREATE|ALTER|DROP|RENAME)\b/i.test(sql)) this.definitions.forget();
-    if (!explicit && this.context.isExempt) return given;
+    if (!explicit && this.context.isExempt) return unmarked(given);
     if (isVouchedFor() || isControl(sql) || this.dataSource.entityMetadatas.length === 0)
       return given;
 
@@ -73,12 +74,15 @@ export class DefaultProtection implements Interceptor {
     const statement = withDriversSql([sql, values], this.dataSource);
     const guard = explicit ?? this.guardNow();
     const unfiltered = statement[1] === values ? given : statement;
-    if (guard) return onceSettled(() => this.filter(statement, guard, runner) ?? unfiltered);
+    if (guard) {
+      return onceSettled(() => unmarked(this.filter(statement, guard, runner) ?? unfiltered));
+    }
     this.refuseEarly(statement);
     return unfiltered;
   }
 
-  checkViews(sql: string, guard: Guard, runner: QueryRunner | undefined): void {
+  checkIndirectReads(sql: string, guard: Guard, runner: QueryRunner | undefined): void {
+    refuseCacheTable(sql, this.dataSource);
     const open = new OpenViews(
       Catalog.of(this.dataSource),
       (entity) => this.isRuled(entity, ['VIEW'], guard),
@@ -112,7 +116,7 @@ export class DefaultProtection implements Interceptor {
       const ruled = entities.find((entity) => this.isRuled(entity, ALL_PERMISSIONS, guard));
       if (ruled) throw refusal(sql, ruled, raw.kind === 'unreadable' ? raw : undefined);
     }
-    this.checkViews(raw.kind === 'unreadable' ? sql : raw.plan.sql, guard, runner);
+    this.checkIndirectReads(raw.kind === 'unreadable' ? sql : raw.plan.sql, guard, runner);
     const isCovered = entities.flatMap(classesOf).some((one) => this.executor.covers(one));
     if (raw.kind !== 'read' || isProtected || !isCovered) return undefined;
 
@@ -140,7 +144,7 @@ export class DefaultProtection implements Interceptor {
     // Such a statement may run SQL from a string, and that string may be a value.
     const runsValues = !!raw.error || /\b(?:PREPARE|EXECUTE)\b|\bSET\s+@/i.test(sql);
     const strings = runsValues ? [values].flat().filter((value) => typeof value === 'string') : [];
-    return entitiesMentioned([sql, ...strings].join(' '), catalog);
+    return entitiesReached([sql, ...strings].join(' '), catalog);
   }
 
   /** A factory may query while Nest is creating the rules. That must not touch what they cover. */
@@ -155,11 +159,17 @@ export class DefaultProtection implements Interceptor {
   }
 }
 
+function unmarked(statement: RawStatement): RawStatement {
+  const [marked, ...rest] = statement;
+  const sql = withoutMarks(marked);
+  return sql === marked ? statement : [sql, ...rest];
+}
+
 function refusal(sql: string, entity: EntityMetadata, unreadable?: { error?: Error }): Error {
   const what = unreadable ? 'is no single SELECT that can be read for certain' : 'is a write';
   return new AccessRuleError(
-    `This raw statement cannot be protected: it names the table of ${entity.name}, which has ` +
-      `rules, and ${what}: «${fragmentAt(sql, 0)}». Use a repository or a query builder, or run it ` +
-      `inside AccessContext.runAsSystem().${unreadable?.error ? ` ${unreadable.error.message}` : ''}`,
+    `This raw statement cannot be protected: it reaches the table of ${entity.name}, which has ` +
+      `rules, and ${what}: «${fragmentAt(withoutMarks(sql), 0)}». Use a repository or a builder that the ` +
+      `protected data source made, or run it inside AccessContext.runAsSystem().${unreadable?.error ? ` ${unreadable.error.message}` : ''}`,
   );
 }

@@ -28,10 +28,15 @@ const CACHE_SIZE = 1_000_000;
 const CONTROL =
   /^\s*(?:BEGIN|START|COMMIT|END|ROLLBACK|SAVEPOINT|RELEASE|SET|RESET)\b[^;(@]*;?\s*$/i;
 
+/** How TypeORM asks SQLite about a table's columns and keys. */
+const DESCRIPTION =
+  /^\s*PRAGMA\s+(?:"?\w+"?\.)?(?:table_x?info|index_x?info|index_list|foreign_key_list)\s*\([^;()]*\)\s*;?\s*$/i;
+
 const caches = new WeakMap<Catalog, TextCache<RawSql>>();
 
-/** Whether a statement can read and change no table. */
+/** Whether a statement can read and change no row. */
 export function isControl(sql: string): boolean {
+  if (DESCRIPTION.test(sql)) return true;
   return CONTROL.test(sql) && !/\b(?:FOR|FROM|SELECT)\b|\/\*/i.test(sql);
 }
 

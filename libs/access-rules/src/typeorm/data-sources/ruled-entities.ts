@@ -63,3 +63,18 @@ export function entitiesMentioned(text: string, { dataSource }: Catalog): Entity
     return false;
   });
 }
+
+/** Also those that such SQL empties without naming them. */
+export function entitiesReached(text: string, catalog: Catalog): readonly EntityMetadata[] {
+  const all = catalog.dataSource.entityMetadatas;
+  if (/\bDROP\s+(?:SCHEMA|DATABASE|OWNED)\b/i.test(text)) return all;
+  const reached = new Set(entitiesMentioned(text, catalog));
+  if (!/\bTRUNCATE\b/i.test(text) || !/\bCASCADE\b/i.test(text)) return [...reached];
+  for (const target of reached) {
+    for (const entity of all) {
+      const refers = entity.foreignKeys.some((key) => key.referencedTablePath === target.tablePath);
+      if (refers) reached.add(entity);
+    }
+  }
+  return [...reached];
+}

@@ -57,7 +57,7 @@ export class UnprotectedQueryWatch implements OnApplicationShutdown {
     return {
       protects: false,
       guardNow: () => undefined,
-      checkViews: () => undefined,
+      checkIndirectReads: () => undefined,
       runPlain: (work) => (this.isWatching() ? this.sites.run(this.siteNow(), work) : work()),
       inspect: (statement) =>
         this.isWatching() && !isControl(statement[0])

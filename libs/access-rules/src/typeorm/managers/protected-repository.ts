@@ -40,7 +40,12 @@ export function bindRepository<T extends AnyRepository>(
 
   const copy = Object.assign(Object.create(Protected.prototype) as T, repository);
   // The manager knows its runner, which may be another at each call.
-  if (manager) Object.assign(copy, { queryRunner: undefined });
+  if (manager) {
+    Object.defineProperty(copy, 'queryRunner', {
+      get: () => manager.queryRunner,
+      enumerable: false,
+    });
+  }
   return pinManager(
     copy,
     protect(() => manager ?? repository.manager),

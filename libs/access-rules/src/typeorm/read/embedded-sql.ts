@@ -7,6 +7,8 @@ import type { Protection } from '../conditions/protection.js';
 
 const STAMP_END = `/*protected-end-${NONCE}*/`;
 
+const MARKS = new RegExp(`/\\*[a-z-]+${NONCE}\\*/`, 'g');
+
 /** No database accepts this word, so SQL that lacks its conditions cannot run by mistake. */
 const PENDING = 'RULES_PENDING_USE_AclHelper_prepare';
 
@@ -44,6 +46,11 @@ export function withSoundStamps(sql: string): string {
   }
   for (const start of open) parts[start] = ' ';
   return parts.join('');
+}
+
+/** Marks hold the process's secret, which must reach no log, error or explanation. */
+export function withoutMarks(sql: string): string {
+  return sql.includes(NONCE) ? sql.replace(MARKS, ' ').trim() : sql;
 }
 
 /** Stands for SQL whose rules have yet to answer, until a protected query takes it in. */

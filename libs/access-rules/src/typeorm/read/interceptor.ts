@@ -24,8 +24,8 @@ export interface Interceptor {
     runner: QueryRunner | undefined,
     guard?: Guard,
   ): MaybePromise<RawStatement>;
-  /** Refuses SQL that reads ruled rows through a view without rules. May throw `PendingRules`. */
-  checkViews(sql: string, guard: Guard, runner: QueryRunner | undefined): void;
+  /** Refuses SQL that reads ruled rows through a view or the cache's table. May throw `PendingRules`. */
+  checkIndirectReads(sql: string, guard: Guard, runner: QueryRunner | undefined): void;
 }
 
 export function interceptorOf(dataSource: DataSource): Interceptor | undefined {

@@ -9,7 +9,7 @@ import { Catalog } from '../conditions/sql/catalog.js';
 import { protectSql } from './protect-sql.js';
 import type { ProtectedSql, WalkOptions } from './walker/access-rule.walker.js';
 import { relaxAutomaticJoins } from './automatic-joins.js';
-import { completed, withSoundStamps } from './embedded-sql.js';
+import { completed, withoutMarks, withSoundStamps } from './embedded-sql.js';
 import { type Guard, guardOf } from './guard.js';
 import { interceptorOf } from './interceptor.js';
 
@@ -51,7 +51,7 @@ export function renderProtected(builder: ProtectedBuilder, options?: RenderOptio
     if (interceptor?.protects) {
       text = withEmbeddedSql(text, guard, given);
       if (!options?.isHandedOut && !options?.isShown) {
-        interceptor.checkViews(text, guard, builder.queryRunner);
+        interceptor.checkIndirectReads(text, guard, builder.queryRunner);
       }
     }
     const { sql, parameters } = protectText(text, catalog, guard, {
@@ -61,7 +61,8 @@ export function renderProtected(builder: ProtectedBuilder, options?: RenderOptio
       isHandedOut: options?.isHandedOut,
       additions: options?.additions,
     });
-    return { sql, parameters, given };
+    const isFinal = interceptor?.protects && !options?.isHandedOut;
+    return { sql: isFinal ? withoutMarks(sql) : sql, parameters, given };
   } catch (error) {
     if (error instanceof PendingRules) error.owner = protections;
     throw error;

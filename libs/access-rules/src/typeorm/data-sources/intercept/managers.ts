@@ -3,7 +3,7 @@ import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { dataSourceOf } from '../../internals/builder.js';
 import { interceptorOf } from '../../read/interceptor.js';
 import { persist, type PersistMethod } from '../../write/persist.js';
-import type { AnyMethod } from './wrap-member.js';
+import { type AnyMethod, inherited } from './wrap-member.js';
 
 const PERSISTS = ['save', 'remove', 'softRemove', 'recover'] satisfies PersistMethod[];
 
@@ -42,8 +42,4 @@ export function refusing(name: string): AnyMethod {
     if (name === 'exportDatabase') throw error;
     return Promise.reject(error);
   };
-}
-
-function inherited(holder: object, name: string): AnyMethod {
-  return (Object.getPrototypeOf(holder) as Record<string, AnyMethod>)[name]!;
 }

@@ -7,6 +7,7 @@ import { dataSourceOf } from '../../internals/builder.js';
 import { CHECKED, originalOf } from '../../internals/unfiltered.js';
 import { interceptorOf, type RawStatement } from '../../read/interceptor.js';
 import { interceptManager, refusing } from './managers.js';
+import { inherited } from './wrap-member.js';
 
 type Send = (this: QueryRunner, sql: string, values: unknown, ...rest: unknown[]) => unknown;
 
@@ -29,6 +30,7 @@ export function interceptRunner(given: QueryRunner): QueryRunner {
       const rows = (await stream.apply(runner, args)) as EventEmitter;
       return Object.assign(rows, { emit: caller.bind(rows.emit.bind(rows)) });
     },
+    executeQueries: allOrNone,
     ...WHOLESALE_REFUSALS,
   });
   if (runner.manager) interceptManager(runner.manager);
@@ -36,6 +38,16 @@ export function interceptRunner(given: QueryRunner): QueryRunner {
 }
 
 const WHOLESALE_REFUSALS = Object.fromEntries(WHOLESALE.map((name) => [name, refusing(name)]));
+
+/** A change of schema is several statements. One that is refused halfway would leave a mess. */
+async function allOrNone(this: QueryRunner, up: unknown, down: unknown): Promise<unknown> {
+  const interceptor = interceptorOf(dataSourceOf(this))!;
+  const statements = [up].flat() as { query: string; parameters?: unknown }[];
+  for (const { query, parameters } of interceptor.protects ? statements : []) {
+    await interceptor.inspect([query, parameters], this);
+  }
+  return inherited(this, 'executeQueries').call(this, up, down);
+}
 
 function inspecting(send: Send): Send {
   return function (sql, values, ...rest) {

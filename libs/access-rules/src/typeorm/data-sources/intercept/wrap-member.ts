@@ -35,3 +35,8 @@ export function wrapMethod(
       },
   );
 }
+
+/** The method of an object's class, which one of the object's own hides. */
+export function inherited(holder: object, name: string): AnyMethod {
+  return (Object.getPrototypeOf(holder) as Record<string, AnyMethod>)[name]!;
+}
