@@ -6,7 +6,7 @@ const POSTGRES_PACKAGE = `@embedded-postgres/${process.platform}-${process.arch}
 const READS = ['test/reads/(follow-ups|running)'];
 const DRAWN = ['test/property/deleted-rows', 'test/write-oracle/drawn'];
 const AT_ONCE = ['test/write-oracle/concurrent', 'test/writes/transactions'];
-const INTERNALS = ['libs/.*/typeorm/', 'test/app/surface', 'test/writes/save'];
+const INTERNALS = ['libs/.*/typeorm/', 'test/app/methods', 'test/writes/save'];
 
 /**
  * `packages` are installed in a folder of the leg's own, and replace ours. `servers` gives options
