@@ -10,7 +10,6 @@ import { guardWith } from '../builders/protect.js';
 import { PARAMETER_PREFIX } from '../conditions/parameters.js';
 import { Protection } from '../conditions/protection.js';
 import { Catalog } from '../conditions/sql/catalog.js';
-import { isVouchedFor } from '../internals/vouching.js';
 import { isStampedWhole, withoutMarks } from '../read/embedded-sql.js';
 import type { Guard } from '../read/guard.js';
 import type { Interceptor, RawStatement } from '../read/interceptor.js';
@@ -48,7 +47,7 @@ export class DefaultProtection implements Interceptor {
 
   guardNow(): Guard | undefined {
     this.onUse();
-    if (isVouchedFor() || this.context.isExempt || this.registry.soFar()) return undefined;
+    if (this.context.isExempt || this.registry.soFar()) return undefined;
     const protection = new Protection(this.executor, this.context.capture(), undefined, undefined);
     return Object.assign(guardWith(protection), { isDefault: true });
   }
@@ -66,8 +65,7 @@ export class DefaultProtection implements Interceptor {
     if (typeof sql !== 'string') throw new AccessRuleError('A statement must be a string of SQL.');
     if (/^\s*(?:CREATE|ALTER|DROP|RENAME)\b/i.test(sql)) this.definitions.forget();
     if (!explicit && this.context.isExempt) return unmarked(given);
-    if (isVouchedFor() || isControl(sql) || this.dataSource.entityMetadatas.length === 0)
-      return given;
+    if (isControl(sql) || this.dataSource.entityMetadatas.length === 0) return given;
 
     // The caller may change the list while a rule is awaited.
     const values = Array.isArray(given[1]) ? [...(given[1] as unknown[])] : given[1];

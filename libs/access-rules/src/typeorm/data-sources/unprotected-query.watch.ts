@@ -17,7 +17,6 @@ import { Decisions } from '../conditions/decisions.js';
 import { Catalog } from '../conditions/sql/catalog.js';
 import { isSupported } from '../internals/dialect-of.js';
 import { type Interceptor, interceptorOf, type RawStatement } from '../read/interceptor.js';
-import { isVouchedFor } from '../internals/vouching.js';
 import { planOf } from '../read/walker/plan.js';
 import { DataSources } from './data-sources.js';
 import { intercept } from './intercept/intercept.js';
@@ -68,9 +67,7 @@ export class UnprotectedQueryWatch implements OnApplicationShutdown {
 
   /** What a rule looks up while it runs is its author's own business. */
   private isWatching(): boolean {
-    return (
-      !isVouchedFor() && !!this.reporter && !this.context.scope?.ruleDepth && !!this.context.user
-    );
+    return !!this.reporter && !this.context.scope?.ruleDepth && !!this.context.user;
   }
 
   private siteNow(): CallSite {

@@ -1,3 +1,0 @@
-export function whileEnclosedBy<T>(_builder: object, work: () => T): T {
-  return work();
-}
