@@ -9,14 +9,33 @@ const VIOLATIONS = new Map<unknown, Violation>([
 
 export const mysqlWrites: WriteDialect = {
   alwaysReturnsInserts: false,
-  plainInsertResult: ({ count, firstId }) =>
-    Promise.resolve({ affectedRows: count, insertId: Number(firstId ?? 0) }),
+  plainInsertResult({ count, given, firstId }) {
+    const skipped = (given ?? count) - count;
+    return Promise.resolve({
+      fieldCount: 0,
+      affectedRows: count,
+      insertId: Number(firstId ?? 0),
+      info: given === 1 ? '' : infoOf(count + skipped, skipped, skipped),
+      warningStatus: skipped,
+      changedRows: 0,
+    });
+  },
+  countAllAsChanged(raw, written, met) {
+    if (Array.isArray(raw)) return;
+    const header = raw as { affectedRows: number; info: string };
+    header.affectedRows = written + met;
+    header.info &&= infoOf(written, met, 0);
+  },
 
   keyText: ({ sql, isBinary }) => (isBinary ? `HEX(${sql})` : `CAST(${sql} AS CHAR)`),
   keysIn(_table, columns, keys, bind) {
     const rows = keys.map((key) =>
       key.map((text, at) => (columns[at]!.isBinary ? Buffer.from(text, 'hex') : text)),
     );
+    // An UPDATE or DELETE uses no index for a list of one row.
+    if (rows.length === 1) {
+      return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
+    }
     const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
     return `${operand} IN (${bind(columns.length === 1 ? rows.flat() : rows)})`;
   },
@@ -50,6 +69,10 @@ export const mysqlWrites: WriteDialect = {
   isRaised: ({ errno }) => errno === 1242,
   violationOf: ({ errno }) => VIOLATIONS.get(errno),
 };
+
+function infoOf(records: number, duplicates: number, warnings: number): string {
+  return `Records: ${records}  Duplicates: ${duplicates}  Warnings: ${warnings}`;
+}
 
 /** MariaDB has the setting from 10.6.18, 10.11.8 and 11.4.2 on. */
 function hasSnapshotIsolation(version = ''): boolean {

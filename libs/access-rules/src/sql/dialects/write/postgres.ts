@@ -3,6 +3,7 @@ import type { WriteDialect } from './write-dialect.js';
 export const postgresWrites: WriteDialect = {
   alwaysReturnsInserts: true,
   plainInsertResult: () => Promise.resolve([]),
+  countAllAsChanged: () => undefined,
 
   keyText: ({ sql }) => `CAST(${sql} AS text)`,
   keysIn(table, columns, keys, bind) {

@@ -5,6 +5,7 @@ export const sqliteWrites: WriteDialect = {
   async plainInsertResult({ driverType, query }) {
     return driverType === 'sqljs' ? [] : (await query('SELECT last_insert_rowid() AS id'))[0]!.id;
   },
+  countAllAsChanged: () => undefined,
 
   keyText: ({ sql, isBinary }) => (isBinary ? `nullif(hex(${sql}), '')` : `CAST(${sql} AS TEXT)`),
   keysIn(_table, columns, keys, bind) {

@@ -19,6 +19,8 @@ export interface WriteDialect {
   readonly alwaysReturnsInserts: boolean;
   /** What the driver would have answered to an insert without our RETURNING. */
   plainInsertResult(insert: InsertOutcome): Promise<unknown>;
+  /** Makes an upsert's raw result read as if each row that it met had changed. */
+  countAllAsChanged(raw: unknown, written: number, met: number): void;
 
   /** Reads a key as text that `keysIn` takes back without loss. */
   keyText(column: KeyColumn): string;
@@ -63,7 +65,9 @@ export type Violation = 'unique' | 'foreign key' | 'other';
 
 export interface InsertOutcome {
   readonly driverType: string;
+  /** How many rows it wrote, and how many it was given, if they were values. */
   readonly count: number;
+  readonly given: number | undefined;
   /** The first row's auto-incremented key, if it has one. */
   readonly firstId: string | null | undefined;
   readonly query: (sql: string) => Promise<Record<string, unknown>[]>;

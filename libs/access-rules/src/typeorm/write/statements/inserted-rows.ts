@@ -60,12 +60,14 @@ async function runReturning(
   const rows = query.rowsOf(result.records);
   result.records = hasReturning ? withoutOurColumns(result.records) : [];
   const { dialect, dataSource } = connection.catalog;
+  const { insertFromSelect, valuesSet } = statement.builder.expressionMap;
   const counted = metadata.primaryColumns.filter((one) => one.generationStrategy === 'increment');
   result.raw = hasReturning
     ? result.records
     : await dialect.plainInsertResult({
         driverType: dataSource.options.type,
         count: rows.length,
+        given: insertFromSelect ? undefined : [valuesSet].flat().length,
         firstId: rows[0]?.texts(counted)[0],
         query: async (text) => (await connection.send(text)).records as ObjectLiteral[],
       });

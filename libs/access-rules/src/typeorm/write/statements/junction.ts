@@ -55,7 +55,9 @@ function planUnlink(set: ChangeSet, statement: Statement, passesOver: PassedOver
   return async () => {
     if (!check.isNeeded) return statement.run({});
     await set.connection.begin();
-    links = await statement.rows(isReached).find(set.query(metadata), 'change');
+    // A link is all key, so it cannot change after it was judged. The lock only gets past a snapshot.
+    const lock = set.connection.isFresh ? undefined : 'change';
+    links = await statement.rows(isReached).find(set.query(metadata), lock);
     await set.admit([check]);
     return statement.runOn(links);
   };

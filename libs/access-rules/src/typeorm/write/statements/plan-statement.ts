@@ -5,6 +5,7 @@ import type { ProtectedBuilder } from '../../read/rendering.js';
 import type { PassedOver } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { askAboutAnyValues } from '../checks/any-values.js';
+import { isAmong } from '../rows/columns.js';
 import { storedColumnsOf } from '../rows/proposed-rows.js';
 import { planInsert } from './insert.js';
 import { isUpsert } from './inserted-rows.js';
@@ -25,11 +26,21 @@ export function planStatement(set: ChangeSet, statement: Statement, passesOver: 
     !target?.entities.some((one) => one.isJunction);
   if (!target || (!isNamed && isPlainDelete)) return () => statement.run();
   if (statement.metadata.isJunction) return planJunction(set, statement, passesOver);
-  if (queryType === 'update') return planUpdate(set, statement, passesOver);
-  if (queryType !== 'insert') return planRemoval(set, statement);
+  if (queryType === 'update') return planUpdate(set, versioned(set, statement), passesOver);
+  if (queryType !== 'insert') return planRemoval(set, versioned(set, statement));
   if (!isUpsert(statement)) return planInsert(set, statement);
   const upsert = new Upsert(set, statement);
   return () => upsert.run();
+}
+
+function versioned({ rules }: ChangeSet, statement: Statement): Statement {
+  const { metadata, builder } = statement;
+  const { queryType, valuesSet } = builder.expressionMap;
+  const version = metadata.versionColumn;
+  if (!version || queryType === 'delete' || version.getEntityValue(valuesSet!) !== undefined)
+    return statement;
+  const isHidden = rules.fields(metadata, 'VIEW').some(({ column }) => isAmong(column, [version]));
+  return isHidden ? statement.withTrueVersion(version) : statement;
 }
 
 /**

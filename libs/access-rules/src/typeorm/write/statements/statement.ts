@@ -1,15 +1,17 @@
 import type { EntityMetadata, QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { TRUE } from '../../../sql/condition.js';
+import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
 import { fragmentAt } from '../../../sql/scanner/syntax.js';
 import { mainMetadataOf, toDriverSql, viewOf } from '../../internals/builder.js';
-import { rootOf } from '../../internals/metadata.js';
+import { type ColumnMetadata, rootOf } from '../../internals/metadata.js';
 import { type ProtectedBuilder, renderProtected } from '../../read/rendering.js';
 import { type Edit, type EntityTable, type Plan, planOf, render } from '../../read/walker/plan.js';
 import type { Connection } from '../connection/connection.js';
 import type { NamedRows } from '../rows/named-rows.js';
 import type { StoredRow } from '../rows/row-query.js';
 import { RowSql } from '../rows/row-sql.js';
+import { assignmentsOf } from './assignments.js';
 
 /** What a write adds to its statement, having judged the target's rows itself. */
 export interface Amendment {
@@ -134,6 +136,18 @@ export class Statement {
       return query.rowsOf((await lookup.run({ sql, condition, edits }, start)).records);
     };
     return { find };
+  }
+
+  /** With TypeORM's own step of the version reading the stored one, even where that is hidden. */
+  withTrueVersion({ databaseName }: ColumnMetadata): Statement {
+    const { sql } = this.plan;
+    const step = assignmentsOf(this.plan, this.connection.catalog.dialect.syntax).findLast(
+      ({ names }) => names.includes(databaseName.toLowerCase()),
+    );
+    const text = `${this.connection.catalog.escape(databaseName)} + 1`;
+    if (!step || sql.slice(step.start, step.end) !== text) return this;
+    const marked = `${CONDITION_START}${text}${CONDITION_END}`;
+    return this.withText(sql.slice(0, step.start) + marked + sql.slice(step.end));
   }
 
   /** With the same rows, which the walker takes for a target's. An edit then makes it a SELECT. */

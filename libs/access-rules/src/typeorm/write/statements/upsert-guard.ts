@@ -11,11 +11,15 @@ export interface Kept {
   readonly keys: readonly Key[];
 }
 
-/** Makes an upsert raise an error at a conflict with any row but these. */
+/**
+ * Makes an upsert raise an error at a conflict with any row but these. With `isBlind`, it must not
+ * show whether a row's values were the same already.
+ */
 export function guardUpsert(
   statement: Statement,
   keys: readonly Key[],
   kept: readonly Kept[],
+  isBlind: boolean,
 ): Amendment {
   const { plan, metadata, connection } = statement;
   const { primaryColumns } = metadata;
@@ -40,7 +44,11 @@ export function guardUpsert(
   const { conflictUpdate: site, duplicateKeyUpdate } = plan.scan.insert;
   if (!site) {
     const guard = `${first.name} = IF(${opening}1=1${closing}, ${first.sql}, NULL), `;
-    edits.push(text(duplicateKeyUpdate!, 0, guard));
+    // Left to itself, MySQL renews such a column only if another has changed.
+    const stamps = (isBlind ? metadata.columns.filter(({ onUpdate }) => onUpdate) : []).map(
+      (column) => `${sql.column(column).name} = ${column.onUpdate!}, `,
+    );
+    edits.push(text(duplicateKeyUpdate!, 0, guard + stamps.join('')));
   } else if (site.kind === 'clause') {
     // Around the caller's own condition, which must not get to look at another row first.
     edits.push(text(site.start, 3, opening), text(site.end, 3, closing));

@@ -5,7 +5,7 @@ import type { Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
 import { UpdateCheck } from '../checks/update-check.js';
-import { isAmong, overlap } from '../rows/columns.js';
+import { overlap } from '../rows/columns.js';
 import { byKeys, type NamedRows } from '../rows/named-rows.js';
 import type { StoredRow } from '../rows/row-query.js';
 import { findConflicts } from '../rows/unique-keys.js';
@@ -13,8 +13,9 @@ import type { Values } from '../rows/values.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
-import { conflictKeys, conflictTarget, keptValues, originsAmong } from './upsert-conflicts.js';
+import { conflictKeys, originsAmong } from './upsert-conflicts.js';
 import { guardUpsert } from './upsert-guard.js';
+import { HiddenInUpsert } from './upsert-hidden.js';
 import { denyingFirst, driverErrorOf } from './violations.js';
 
 const MAX_ATTEMPTS = 10;
@@ -32,6 +33,7 @@ export class Upsert {
   private readonly clause: SetClause;
   private readonly insert: InsertCheck;
   private readonly update: UpdateCheck;
+  private readonly hidden: HiddenInUpsert;
   private attempt = 0;
 
   constructor(
@@ -44,23 +46,14 @@ export class Upsert {
     this.clause = new SetClause(statement);
     this.insert = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
     this.update = new UpdateCheck(set, this.updateOf(values, 'forbidden'));
-    const target = conflictTarget(statement) ?? [];
-    const telling = set.rules
-      .fields(metadata, 'VIEW')
-      .find(({ column }) => isAmong(column, target));
-    if (telling) {
-      throw new AccessRuleError(
-        `An upsert cannot find rows by ${metadata.name}.${telling.field}, which is hidden in some. Use another key.`,
-      );
-    }
+    this.hidden = new HiddenInUpsert(set, statement, this.clause, this.update);
     statement.askRules();
   }
 
   async run(): Promise<QueryResult> {
     const { set, statement, insert, update } = this;
     const { connection } = set;
-    const hidesValues = update.demands.hidden.length > 0;
-    if (!insert.isNeeded && !update.isNeeded && !hidesValues) return statement.run({});
+    if (!insert.isLimited && !update.isNeeded && !this.hidden.isPossible) return statement.run({});
     if (statement.builder.expressionMap.onIgnore) {
       throw new AccessRuleError(
         `An insert of ${statement.metadata.name} cannot be checked with both orIgnore() and orUpdate(). Use one.`,
@@ -90,21 +83,18 @@ export class Upsert {
   }
 
   private async write(): Promise<QueryResult> {
-    const { set, statement, update, clause, values } = this;
+    const { set, statement, update, hidden, values } = this;
     const run = insertRunner(statement, values);
     if (!run) throw untoldRows(statement);
-    const kept = await keptValues(set, statement, clause, update, values ?? []);
-    const keptIds = new Set(
-      kept.flatMap(({ column, keys }) =>
-        keys.map((key) => column.databaseName + JSON.stringify(key)),
-      ),
-    );
-    update.isKept = (row, column) => keptIds.has(column.databaseName + row.identity());
+    const kept = await hidden.find(values ?? []);
 
     const query = set.query(statement.metadata).select(conflictKeys(statement).flat());
     const keys = update.rows.map(({ key }) => key);
-    const written = await run(query, guardUpsert(statement, keys, kept));
+    const written = await run(query, guardUpsert(statement, keys, kept, hidden.isOverwritten));
     this.sortOut(written);
+    const { dialect } = set.rules.catalog;
+    if (hidden.isOverwritten)
+      dialect.countAllAsChanged(written.result.raw, written.rows.length, keys.length);
     return written.result;
   }
 
