@@ -35,7 +35,7 @@ export async function race(
   // V8 needs thousands of calls to optimize either side, as it has in a running server.
   if (fastest < SHORT_MS && slowest < 2 * SHORT_MS) await rounds(entries, 1, 0, warmUpRounds);
   const batch = Math.ceil(TURN_MS / Math.max(fastest, slowest / 5));
-  return rounds(entries, batch, seconds, slowest > LONG_MS ? 2 : MIN_ROUNDS);
+  return rounds(entries, batch, seconds, slowest > LONG_MS ? 3 : MIN_ROUNDS);
 }
 
 /** The total time of each contender's first `count` operations, or of those that fit in `seconds`. */

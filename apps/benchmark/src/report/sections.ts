@@ -6,6 +6,9 @@ import { type BuildResult, type QueryResult, ratioOf, type Results, worstOf } fr
 import { titleOf } from '../scenarios/scenario.js';
 import { formatCount, formatFactor, formatRatio, formatTime, NONE, table } from './format.js';
 
+const BUSY =
+  '\n\nThe machine was busy with other work, so the ratios show an order of magnitude and no more.';
+
 /** All figures, as the command prints them. */
 export function reportOf(results: Results): string {
   const { queries, building, scaling, heap, writes } = results;
@@ -77,9 +80,10 @@ function buildRow({ title, times, baseline }: BuildResult): string[] {
 export function machineOf({ versions }: Results): string {
   const typeorm = JSON.parse(readFileSync('node_modules/typeorm/package.json', 'utf8')).version;
   const databases = [...versions].map(([kind, version]) => `${DATABASE_NAMES[kind]} ${version}`);
+  const isBusy = loadavg()[1]! > 2 * availableParallelism();
   return (
     `Measured on ${availableParallelism()} cores (${cpus()[0]?.model.trim()}) with ` +
     `${formatCount(totalmem() / 2 ** 30)} GiB of memory, at a load average of ${loadavg()[1]!.toFixed(1)}:\nNode ${process.versions.node}, ` +
-    `TypeORM ${typeorm}, ${databases.join(', ')}.`
+    `TypeORM ${typeorm}, ${databases.join(', ')}.${isBusy ? BUSY : ''}`
   );
 }
