@@ -94,6 +94,8 @@ export class ChangeSet {
   bearsOn(requirement: Requirement, table: EntityMetadata, changes = this.changes): boolean {
     return changes.some((change) => {
       const { metadata } = change;
+      const { closureJunctionTable: closure } = metadata;
+      if (closure && requirement.looksUp(closure)) return true;
       if (change.kind !== 'update') return requirement.looksUp(metadata);
       if (rootOf(metadata) !== rootOf(table) && !requirement.looksUp(metadata)) return false;
       const automatic = rootOf(metadata).columns.filter(isKeptUpToDate);

@@ -3,12 +3,12 @@ import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { PendingRules } from '../../conditions/pending-rules.js';
 import { Catalog } from '../../conditions/sql/catalog.js';
 import { originalOf, sendChecked } from '../../internals/unfiltered.js';
-import { Gate } from './gate.js';
+import { RunnerLock } from './runner-lock.js';
 import { HeldEvents } from './held-events.js';
 import { Lease } from './lease.js';
 import { ownTransaction, savepoint, type Transaction } from './transaction.js';
 import { TransactionNotes } from './transaction-notes.js';
-import { inTurn } from './turns.js';
+import { inTurn } from './work-queue.js';
 
 /** The query runner of one protected write, the caller's or its own, and its transaction. */
 export class Connection {
@@ -25,7 +25,7 @@ export class Connection {
   private constructor(
     readonly catalog: Catalog,
     readonly runner: QueryRunner,
-    private readonly gate?: Gate,
+    private readonly lock?: RunnerLock,
     private readonly lease?: Lease,
   ) {
     this.events = new HeldEvents(runner);
@@ -41,18 +41,18 @@ export class Connection {
     if (given) {
       // The write takes its place in line at once, so that the caller's commit cannot overtake it.
       const runner = originalOf(given);
-      const gate = Gate.of(runner);
-      return gate.enter(true, () => work(new Connection(catalog, runner, gate)));
+      const lock = RunnerLock.of(runner);
+      return lock.enter(true, () => work(new Connection(catalog, runner, lock)));
     }
     const lease = catalog.dialect.sharesConnection ? undefined : new Lease(dataSource);
     const runner = lease?.runner ?? dataSource.createQueryRunner();
     try {
       return await work(
-        new Connection(catalog, runner, lease ? undefined : Gate.of(runner), lease),
+        new Connection(catalog, runner, lease ? undefined : RunnerLock.of(runner), lease),
       );
     } finally {
       await runner.release();
-      await lease?.giveBack();
+      await lease?.release();
     }
   }
 
@@ -92,14 +92,14 @@ export class Connection {
 
   /** Runs `work` while no other write is under way on the connection. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const { runner, gate, data } = this;
+    const { runner, lock, data } = this;
     const withData = (): Promise<T> => {
       const outer = runner.data;
       runner.data = data!;
       return work().finally(() => (runner.data = outer));
     };
     const turn = data ? withData : work;
-    return gate ? gate.enter(false, turn) : inTurn(runner, turn);
+    return lock ? lock.enter(false, turn) : inTurn(runner, turn);
   }
 
   /**
@@ -118,11 +118,11 @@ export class Connection {
   /** Starts a transaction, or a savepoint in one that is open. Once is enough. */
   async begin(isAnnounced = false): Promise<void> {
     if (this.transaction) return;
-    const { runner, gate } = this;
+    const { runner, lock } = this;
     this.transaction = runner.isTransactionActive
       ? savepoint(runner)
       : ownTransaction(runner, isAnnounced);
-    if (gate) gate.unverified++;
+    if (lock) lock.unverified++;
     await this.transaction.begin();
     this.usesAtBegin = this.lease?.uses ?? 0;
   }
@@ -167,7 +167,7 @@ export class Connection {
       await this.transaction?.undo().catch(() => undefined);
       throw error;
     } finally {
-      if (this.transaction && this.gate) this.gate.unverified--;
+      if (this.transaction && this.lock) this.lock.unverified--;
       this.transaction = undefined;
     }
   }

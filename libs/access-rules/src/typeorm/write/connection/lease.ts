@@ -18,7 +18,12 @@ export class Lease {
     };
   }
 
+  /** Unless a subscriber has left a transaction of its own open on it. */
   async giveBack(): Promise<void> {
+    if (!this.runner.isTransactionActive) await this.release();
+  }
+
+  async release(): Promise<void> {
     const { holder } = this;
     this.holder = undefined;
     await holder?.release();

@@ -1,4 +1,5 @@
 import type { QueryRunner, SaveOptions } from 'typeorm';
+import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { type Subject, SubjectExecutor } from '../../internals/persistence.js';
 import type { StandIns } from './stand-ins.js';
 
@@ -13,6 +14,8 @@ export interface Hooks {
 
 /** TypeORM's own executor of one chunk of subjects, which stops for the checks on its way. */
 export class CheckedExecutor extends SubjectExecutor {
+  private stops = 0;
+
   // The hooks travel in the options, as TypeORM's constructor already calls `recompute`.
   constructor(
     runner: QueryRunner,
@@ -27,6 +30,13 @@ export class CheckedExecutor extends SubjectExecutor {
     return this.allSubjects;
   }
 
+  /** A release of TypeORM that no longer calls the methods below must not write unchecked. */
+  override async execute(): Promise<void> {
+    await super.execute();
+    if (this.stops === 2) return;
+    throw new AccessRuleError('This release of TypeORM saves in a way that cannot be checked.');
+  }
+
   protected override recompute(): void {
     const reveal = this.hooks.standIns.hide(this.allSubjects);
     try {
@@ -38,6 +48,7 @@ export class CheckedExecutor extends SubjectExecutor {
 
   protected override async executeInsertOperations(): Promise<void> {
     await this.hooks.beforeWrites(this);
+    this.stops++;
     await super.executeInsertOperations();
     this.hooks.afterInserts(this.insertSubjects);
   }
@@ -54,6 +65,7 @@ export class CheckedExecutor extends SubjectExecutor {
   protected override async executeRecoverOperations(): Promise<void> {
     await super.executeRecoverOperations();
     await this.hooks.afterWrites(this);
+    this.stops++;
   }
 
   private get hooks(): Hooks {
