@@ -12,10 +12,10 @@ import {
   Comparison,
   Path,
 } from 'nestjs-access-rules';
-import { ClsModule } from 'nestjs-cls';
 import { DataSource, EntitySchema, type Repository, ViewColumn, ViewEntity } from 'typeorm';
 import { rule, startApp } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
+import { ClsModule } from './support/cls.js';
 import { ENTITIES, Label, Log, Note, ownTenant, useOffice } from './support/office.js';
 
 const FILE = fileURLToPath(import.meta.url).replace(/\.\w+$/, '');

@@ -1,12 +1,5 @@
-import {
-  ClsPluginTransactional,
-  getTransactionToken,
-  TransactionHost,
-} from '@nestjs-cls/transactional';
-import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { Global, Module } from '@nestjs/common';
 import { AccessDeniedError } from 'nestjs-access-rules';
-import { ClsModule } from 'nestjs-cls';
 import { DataSource, type EntityManager, Repository } from 'typeorm';
 import {
   addTransactionalDataSource,
@@ -23,6 +16,13 @@ import {
   openDatabase,
   type TestDatabase,
 } from '../support/databases.js';
+import {
+  ClsModule,
+  ClsPluginTransactional,
+  getTransactionToken,
+  TransactionalAdapterTypeOrm,
+  TransactionHost,
+} from './support/cls.js';
 import { ENTITIES, ids, Label, Note, ownTenant, seed, SEEDED } from './support/office.js';
 
 initializeTransactionalContext({ storageDriver: StorageDriver.ASYNC_LOCAL_STORAGE });
@@ -89,7 +89,7 @@ async function withCls(source: DataSource, protectDataSources: boolean) {
     imports: [DatabaseModule, ClsModule.forRoot({ plugins: [plugin] })],
     options: { protectDataSources },
   });
-  const host = app.module.get<TransactionHost<TransactionalAdapterTypeOrm>>(TransactionHost);
+  const host = app.module.get<{ tx: EntityManager; withTransaction: Transact }>(TransactionHost);
   const proxy = app.module.get<EntityManager>(getTransactionToken());
   const manager = app.acl.manager(proxy);
   const [ofManager, onProxy] = [
