@@ -79,7 +79,7 @@ test("a cell of the grid opens its rule and SQL, by the administrator's routes a
   equal(await verdictOn('demo-east, Demo Cedar: yes'), 'Yes. Granted by SharedContactRule.');
   await demo.press('Close');
   await page.getByLabel('Permission').selectOption('EDIT');
-  match(await verdictOn('demo-east, Demo Cedar: no'), /^No\. Denied by \w*Ownership/);
+  equal(await verdictOn('demo-east, Demo Cedar: no'), 'No. Denied by AclAccessRule.');
   ok(paths.length > 0 && paths.every((path) => path.startsWith('/admin/')), paths.join());
 });
 

@@ -5,7 +5,7 @@ import {
   NotFoundException,
 } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { DataSource, Repository } from 'typeorm';
+import { DataSource, type EntityManager, Repository } from 'typeorm';
 import type { SessionUser } from '../auth/session-user.js';
 import type { Page } from '../common/page.js';
 import { onPrimary } from '../database/on-primary.js';
@@ -45,7 +45,7 @@ export class ContactsService {
   async create(dto: CreateContactDto, user: SessionUser): Promise<ContactView> {
     const { ownerId = user.id, ...fields } = dto;
     await this.owners.assertAvailable(ownerId, 'CREATE');
-    const id = await this.contacts.manager.transaction(async (manager) => {
+    const id = await this.transaction(async (manager) => {
       const { id } = await manager.save(Contact, {
         ...toValues(fields),
         owner: { id: ownerId },
@@ -78,6 +78,13 @@ export class ContactsService {
     await this.change(id, (contacts) => contacts.delete({ id }));
   }
 
+  /** Every write moves the change log's clock, which MariaDB's snapshot isolation would refuse. */
+  private transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+    return this.dataSource.options.type === 'mariadb'
+      ? this.dataSource.transaction('READ COMMITTED', work)
+      : this.dataSource.transaction(work);
+  }
+
   private written(id: number): Promise<ContactView> {
     return onPrimary(this.dataSource, (manager) => this.get(id, false, manager));
   }
@@ -92,7 +99,7 @@ export class ContactsService {
     id: number,
     write: (contacts: Repository<Contact>) => Promise<{ affected?: number | null }>,
   ): Promise<void> {
-    return this.contacts.manager.transaction(async (manager) => {
+    return this.transaction(async (manager) => {
       const { affected } = await write(manager.getRepository(Contact));
       if (!affected) throw new ForbiddenException('You may see this contact, but not do that.');
       await recordChange(manager, id);
