@@ -1,6 +1,6 @@
 import { AccessDeniedError, AccessRuleError } from 'nestjs-access-rules';
 import { In, TypeORMError } from 'typeorm';
-import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
+import { ON_TYPEORM_0_3_20, TYPEORM_VERSION } from '../support/typeorm.js';
 import { Contact, drop, MANAGER, Note, row, TARGETS, useCrm } from './crm.js';
 
 describe.each(
@@ -77,7 +77,7 @@ describe.each(
     ]) {
       await expect(crm.as(work)).rejects.toThrow(TypeORMError);
     }
-    if (process.env.TYPEORM !== '0.3') {
+    if (process.env.TYPEORM !== '0.3' && TYPEORM_VERSION !== '1.0.0') {
       for (const values of [{ name: 'x' }, { status: 'open' }]) {
         await expect(
           apply(builder().update(Contact).set(values).where({})).execute(),

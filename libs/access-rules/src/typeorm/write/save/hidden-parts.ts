@@ -76,7 +76,8 @@ export class HiddenParts {
     // A row's own foreign key is no secret, so only a null there can stand for anything.
     const subjects = all.filter(({ entity }) => {
       const value: unknown = relation.getEntityValue(entity!);
-      return isWithJoinColumn ? value === null : value !== undefined;
+      // TypeORM 1.0.0 takes an undefined many-to-many list for an empty one.
+      return isWithJoinColumn ? value === null : value !== undefined || relation.isManyToMany;
     });
     // A listener may yet load a lazy one, and leave a null for a hidden row.
     for (const subject of isWithJoinColumn && relation.isLazy ? all : []) {
