@@ -284,7 +284,7 @@ describe.each(DATABASES)('on %s', (name) => {
           .insert()
           .into(Employee, ['id', 'note'])
           .valuesFromSelect((select) =>
-            select.select('e.id + 10', 'id').addSelect('e.salary', 'note').from(Employee, 'e'),
+            select.select('e.id + 10', 'id').addSelect('e.salary + 0', 'note').from(Employee, 'e'),
           )
           .updateEntity(false)
           .execute(),
@@ -326,7 +326,7 @@ describe.each(DATABASES)('on %s', (name) => {
       const seen = await as((m) =>
         m.find(Employee, { relations: { clinic: true }, order: { id: 'ASC' } }),
       );
-      answers.push({ answer, seen });
+      answers.push(JSON.parse(JSON.stringify({ answer, seen })));
     }
     expect(answers.slice(1)).toEqual([answers[0], answers[0]]);
   });

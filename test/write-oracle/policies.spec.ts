@@ -33,7 +33,7 @@ class Post {
   @Column({ default: '' }) title!: string;
   @Column({ default: 'draft' }) status!: string;
   @Column() authorId!: number;
-  @ManyToOne(() => Tenant, { nullable: false }) tenant!: Tenant;
+  @ManyToOne(() => Tenant) tenant!: Tenant;
   @OneToMany(() => Reply, (reply) => reply.post, { cascade: true }) replies!: Reply[];
 }
 
@@ -42,7 +42,7 @@ class Reply {
   @PrimaryColumn() id!: number;
   @Column({ default: '' }) text!: string;
   @Column() authorId!: number;
-  @ManyToOne(() => Tenant, { nullable: false }) tenant!: Tenant;
+  @ManyToOne(() => Tenant) tenant!: Tenant;
   @ManyToOne(() => Post, (post) => post.replies) post!: Relation<Post>;
   @CreateDateColumn() createdAt!: Date;
 }

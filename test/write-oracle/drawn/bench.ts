@@ -38,6 +38,12 @@ export function attempt(work: () => Promise<unknown>): Promise<Outcome> {
   );
 }
 
+/** The order of a loaded relation is the database's choice. */
+function sortLists(value: any): void {
+  if (Array.isArray(value) && value[0]?.code) value.sort((a, b) => a.code.localeCompare(b.code));
+  if (typeof value === 'object' && value) Object.values(value).forEach(sortLists);
+}
+
 /** The tables of one drawn model, and an app with its rule. */
 export class Bench implements Setting {
   private constructor(
@@ -133,6 +139,7 @@ export class Bench implements Setting {
     const { id, relations, edits, isCopied, permission } = write.load;
     const find = { where: id, relations, withDeleted: write.kind === 'recover' };
     const found = await this.protect(manager, write.load).find(targetOf(this, write), find);
+    sortLists(found);
     const objects = isCopied ? copyOf(found, true) : found;
     for (const object of edits === undefined ? [] : objects)
       new ObjectDrawer(new Chance(edits!), rights).edit(

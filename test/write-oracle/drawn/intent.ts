@@ -42,7 +42,7 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
     ...write,
     where: ['keys', some.map((row) => world.idOf(entity, row))],
   });
-  if (kind !== 'update') return [at(rows)];
+  if (kind !== 'update' || rows.length === 0) return [at(rows)];
 
   return rows.map((row) => {
     const [values, amount] = [{ ...write.values }, amountOf(row)];
@@ -72,6 +72,19 @@ function insertIntent(write: Write & Insert, verdict: Verdict): Write[] {
         .fieldsIn(object)
         .filter((field) => !before.allowsField('VIEW', entity, stored, field))
         .filter((field) => keepNull(before.world, stored, object, field));
+      // So does a null for a hidden target.
+      for (const link of before.world.model.shapes[entity].links.filter(
+        ({ kind }) => kind === 'one',
+      )) {
+        const [target] = before.world.follow(entity, stored, link);
+        if (
+          target &&
+          !verdict.may('VIEW', link.to, target) &&
+          !link.hasProperty &&
+          object[link.name] === null
+        )
+          object[link.name] = before.world.idOf(link.to, target);
+      }
       verdict.assign(
         stored,
         verdict.fieldsIn(object).filter((field) => !kept.includes(field)),

@@ -132,7 +132,8 @@ export class Verdict {
     for (const field of RESTRICTABLE.filter(
       (one) => !before.allowsField('EDIT', entity, old, one),
     )) {
-      if (isWritten(field)) this.reasons.push(`EDIT of ${name}.${field}`);
+      const isUnseen = isAssigned(field) && !before.allows('VIEW', entity, old);
+      if (isWritten(field) || isUnseen) this.reasons.push(`EDIT of ${name}.${field}`);
     }
   }
 

@@ -1,5 +1,6 @@
 import { type EntityManager, LessThanOrEqual } from 'typeorm';
-import { liveHeap, race, type Samples } from '../measure.js';
+import { liveHeap, race, ratio, type Samples } from '../measure.js';
+import { formatRatio } from '../report/format.js';
 import { type Database, type Server, SERVERS, withDatabase } from './database.js';
 import { type Checked, Prospect, startApp } from './model.js';
 import { firmAt, newProspects, type Scenario, scenariosOf } from './scenarios.js';
@@ -43,8 +44,9 @@ export async function measureWrites(
       for (const scenario of scenariosOf(database)) {
         const cost = await costOf(scenario, database, checked, nextTurn, quick ? 0 : seconds);
         results.costs.push(cost);
+        const { title, samples, statements } = cost;
         progress(
-          `  ${cost.title}: ${cost.statements.library} statements for ${cost.statements.byHand}`,
+          `  ${title}: ${formatRatio(ratio(samples.library!, samples.byHand!))}, ${statements.library} statements for ${statements.byHand}`,
         );
       }
       results.memory.push(...(await memoryOf(database, checked, nextTurn)));
