@@ -5,7 +5,13 @@ import { join } from 'node:path';
 import { jestPasses, ROOT, run, tsc } from '../../scripts/support/tools.js';
 
 const RELEASED = 'ba2b8a4';
-const PROGRAMS = ['apps/example-api', 'test/docs', 'test/example', 'test/support'];
+const PROGRAMS = [
+  'apps/example-api',
+  'test/docs',
+  'test/example',
+  'test/support',
+  'test/core/fastify.ts',
+];
 
 const folder = join(ROOT, 'build/released');
 const archive = join(folder, 'programs.tar');
