@@ -28,7 +28,7 @@ interface NewRow {
 
 /** A new row needs `CREATE` as it is stored, for itself and for its fields, and visible targets. */
 export class InsertCheck implements Check {
-  private readonly create: Requirement;
+  readonly create: Requirement;
   private readonly linkable: Requirement;
   private readonly fields: FieldRule[];
   private readonly links: LinkCheck[];
@@ -61,7 +61,14 @@ export class InsertCheck implements Check {
   }
 
   async before(): Promise<void> {
-    for (const link of this.links) await link.before();
+    for (const link of this.links) if (!link.isCertain) await link.before();
+  }
+
+  /** Looks at the targets of links. Tells whether all that is left to ask is in each row itself. */
+  async needsOnlyOwnColumns(): Promise<boolean> {
+    if (this.create.hasLookups || this.fields.length > 0) return false;
+    await this.before();
+    return this.links.every(({ isCertain }) => isCertain);
   }
 
   /** Takes the rows that a statement has made of these values. */

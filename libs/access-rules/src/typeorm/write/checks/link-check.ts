@@ -64,6 +64,7 @@ export class LinkCheck {
           'the link itself could make a hidden row visible. Pass a value.',
       );
     }
+    this.isSuspect = false;
     const known = this.proposals?.filter(({ key }) => !key.includes(FROM_SQL)) ?? [];
     const placesOf = ({ key }: Proposal): number[] =>
       key.flatMap((value, place) => (value === undefined ? [] : [place]));

@@ -58,6 +58,16 @@ export class RowQuery {
     return this;
   }
 
+  /** Makes the statement raise an error at a row that does not meet the requirement. */
+  insist(requirement: Requirement): this {
+    const { dialect } = this.connection.catalog;
+    this.add('insisted', (sql) => {
+      const raise = dialect.raise(sql.column(this.metadata.primaryColumns[0]!).sql);
+      return `CASE WHEN ${sql.meets(requirement)} THEN 1 WHEN ${raise} THEN 0 END`;
+    });
+    return this;
+  }
+
   /** Says that only rows which meet these will be found, so that no test need ask again. */
   assume(...requirements: readonly Requirement[]): this {
     for (const requirement of requirements) {

@@ -1,4 +1,6 @@
 import type { QueryResult } from 'typeorm';
+import { AccessDeniedError } from '../../../errors/access-denied.error.js';
+import type { ExpressionMap } from '../../internals/builder.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
 import type { Values } from '../rows/values.js';
@@ -6,18 +8,56 @@ import { insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues } from './statement-values.js';
 import type { Run } from './update.js';
-import { denyingFirst } from './violations.js';
+import { denyingFirst, driverErrorOf } from './violations.js';
 
 export function planInsert(set: ChangeSet, statement: Statement): Run {
   const { metadata } = statement;
   const { assigned, values } = insertedValues(statement);
   const check = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
-  statement.askRules();
   return async () => {
     if (!check.isNeeded) return statement.run({});
+    if (standsAlone(statement) && (await check.needsOnlyOwnColumns())) {
+      return runSelfChecking(set, statement, check);
+    }
+    await set.connection.answer(() => statement.askRules());
     await set.admit([check]);
     return runInsert(set, statement, check, values);
   };
+}
+
+/** It is a transaction of its own, and returns each of its rows. */
+function standsAlone({ connection, builder, plan }: Statement): boolean {
+  const { dialect, dataSource } = connection.catalog;
+  const { onIgnore, onUpdate, onConflict, insertFromSelect } =
+    builder.expressionMap as ExpressionMap & { onConflict?: string };
+  if (connection.hasBegun || connection.isNested || dialect.sharesConnection) return false;
+  if (onIgnore || onUpdate || onConflict || insertFromSelect || plan.tables.length > 1)
+    return false;
+  return dataSource.driver.isReturningSqlSupported('insert');
+}
+
+/** A forbidden row makes the statement itself fail, which saves a transaction and a select. */
+async function runSelfChecking(
+  set: ChangeSet,
+  statement: Statement,
+  check: InsertCheck,
+): Promise<QueryResult> {
+  const { metadata, connection } = statement;
+  const { values } = check.change;
+  const query = set.query(metadata).insist(check.create);
+  try {
+    const { result } = await denyingFirst(
+      connection,
+      () => insertRunner(statement, values)!(query),
+      (violation) => check.judgeUnwritten(values, violation),
+    );
+    return result;
+  } catch (error) {
+    if (!connection.catalog.dialect.isRaised(driverErrorOf(error))) throw error;
+    // This finds the rule's message, where the values alone tell which row it was.
+    await check.judgeUnwritten(values, 'other');
+    throw new AccessDeniedError('CREATE', metadata.name);
+  }
 }
 
 /** Runs one insert of an admitted change, and tells the check which rows it has made. */

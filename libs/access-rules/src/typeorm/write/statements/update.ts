@@ -36,7 +36,6 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   // If no rule reads what changes, a row that passes before passes after: one statement will do.
   const isSimple =
     passesOver === 'forbidden' && !check.mayFailAfter([change]) && fitsInWhere(stored, statement);
-  if (check.isNeeded && (!isSimple || check.links.length > 0)) statement.askRules();
 
   return async () => {
     if (!check.isNeeded) return statement.run({});
@@ -44,6 +43,7 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
       for (const link of check.links) await link.before();
       if (check.links.every(({ isCertain }) => isCertain)) return runLimited(statement, stored);
     }
+    await connection.answer(() => statement.askRules());
     await set.admit([check]);
     return denyingFirst(
       connection,
