@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { CallHandler } from '@nestjs/common';
 import { AccessRuleError } from '../errors/access-rule.error.js';
 import type { Scope } from './scope.js';
 
@@ -31,7 +32,7 @@ export function AsSystem(): ClassDecorator & MethodDecorator {
         `@AsSystem() is for a method or a class, which ${String(key)} is not.`,
       );
     }
-    descriptor.value = asSystem(descriptor.value as Method);
+    descriptor.value = asSystem(descriptor.value as Method, key);
   };
 }
 
@@ -44,7 +45,7 @@ function markMethodsOf(prototype: object): void {
       if (!seen.has(key) && typeof descriptor.value === 'function') {
         Object.defineProperty(prototype, key, {
           ...descriptor,
-          value: asSystem(descriptor.value as Method),
+          value: asSystem(descriptor.value as Method, key),
         });
       }
       seen.add(key);
@@ -52,13 +53,29 @@ function markMethodsOf(prototype: object): void {
   }
 }
 
-function asSystem(method: Method): Method {
+function asSystem(method: Method, name: string | symbol): Method {
   const marked = new Proxy(method, {
-    apply: (_method, self, args) => systemCalls.run(new Map(), () => method.apply(self, args)),
+    apply(_method, self, given) {
+      const args = withNextOutside(name, given);
+      return systemCalls.run(new Map(), () => method.apply(self, args));
+    },
   });
   // Nest keeps a handler's route, guards and the like on the function itself.
   for (const key of Reflect.getOwnMetadataKeys(method)) {
     Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), marked);
   }
   return marked;
+}
+
+/** A middleware or an interceptor starts the rest of the request, which must not be the system's. */
+function withNextOutside(name: string | symbol, args: unknown[]): unknown[] {
+  const outer = systemCalls.getStore();
+  const [, handler, next] = args as [unknown, CallHandler | undefined, Method | undefined];
+  if (name === 'use' && typeof next === 'function') {
+    return args.with(2, (...rest: unknown[]) => systemCalls.run(outer, next, ...rest));
+  }
+  if (name === 'intercept' && typeof handler?.handle === 'function') {
+    return args.with(1, { handle: () => systemCalls.run(outer, () => handler.handle()) });
+  }
+  return args;
 }

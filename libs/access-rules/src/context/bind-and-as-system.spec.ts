@@ -1,4 +1,12 @@
-import { Controller, Get, Injectable, Param, Scope, UseGuards } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Injectable,
+  Param,
+  Scope,
+  UseGuards,
+  UseInterceptors,
+} from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { lastValueFrom, map, mergeMap, range, Subject, take, toArray } from 'rxjs';
 import request from 'supertest';
@@ -102,6 +110,48 @@ describe('@AsSystem()', () => {
         1,
       ]);
     });
+  });
+
+  test('on a middleware, its helper or an interceptor it stops short of the handler', async () => {
+    const seen: unknown[] = [];
+    @Injectable()
+    class Login {
+      constructor(private readonly access: AccessContext) {}
+      @AsSystem() async use(_request: unknown, _response: unknown, next: () => void) {
+        await later();
+        seen.push(who(this.access));
+        next();
+      }
+      @AsSystem() async intercept(_context: unknown, next: any) {
+        await later();
+        seen.push(who(this.access));
+        return next.handle();
+      }
+    }
+    @Controller()
+    @UseInterceptors(Login)
+    class Routes {
+      constructor(private readonly access: AccessContext) {}
+      @Get() get() {
+        seen.push(who(this.access));
+      }
+    }
+    const module = await Test.createTestingModule({
+      imports: [AccessRuleModule.forRoot({ getUser: () => ({ id: 1 }) })],
+      controllers: [Routes],
+    }).compile();
+    const access = module.get(AccessContext);
+    const login = new Login(access);
+    const app = module.createNestApplication();
+    app.use(login.use.bind(login));
+    app.use((_request: unknown, _response: unknown, next: () => void) => {
+      seen.push(who(access));
+      new Partly().marked(next);
+    });
+    await app.init();
+    await request(app.getHttpServer()).get('/').expect(200);
+    await app.close();
+    expect(seen).toEqual(['system', 1, 'system', 1]);
   });
 
   test('a property is refused', () => {

@@ -9,6 +9,7 @@ import {
 import { ApplicationConfig } from '@nestjs/core';
 import { finalize, type Observable } from 'rxjs';
 import { AccessContext } from './access-context.js';
+import { systemCalls } from './as-system.decorator.js';
 import { type Scope, Task } from './scope.js';
 
 type Hook = (request: object, response: unknown, next: () => void) => void;
@@ -79,6 +80,7 @@ export class RequestBinder implements NestInterceptor {
   }
 
   private isAstray(context: ExecutionContext): boolean {
+    if (systemCalls.getStore()) return true;
     const current = this.access.scope;
     const [task, request] = this.callOf(context);
     return current ? current.task !== task : request !== undefined && this.tasks.has(request);
@@ -102,7 +104,7 @@ export class RequestBinder implements NestInterceptor {
   /** Keeps what the app chose for this very request with `run` or `runAsSystem`. */
   private scopeOf(task: Task, request?: object, context?: ExecutionContext): Scope {
     const current = this.access.scope;
-    if (current?.task === task && !current.source) return current;
+    if (current?.task === task && !current.source && !systemCalls.getStore()) return current;
     return { task, origin: task, source: { request, context }, isSystem: false, ruleDepth: 0 };
   }
 

@@ -47,7 +47,7 @@ export class AclAccessRule implements AccessRuleInterface {
       );
     return andThen(allOf([undefined, ...ownership.fields].map(reachOf)), ([reach, ...ofFields]) => {
       ofFields.forEach((own, index) => {
-        const rows = own.rowsOfField(ownership, isLetThrough ? undefined : reach);
+        const rows = own.rowsOfField(ownership);
         if (rows) criteria.restrictField(ownership.fields[index]!, rows);
       });
       if (isLetThrough) return;
@@ -84,9 +84,9 @@ export class AclAccessRule implements AccessRuleInterface {
 }
 
 function preset(criteria: Criteria, ownership: Ownership, { id, organizationId }: Member): void {
-  const { by, owner, organization, isOwnOwner } = ownership;
-  if (by === 'user' && !isOwnOwner) criteria.preset(owner, id);
-  const isOwnKey = isOwnOwner && organization?.path === owner;
+  const { by, owner, organization, isOwnedByKey } = ownership;
+  if (by === 'user' && !isOwnedByKey) criteria.preset(owner, id);
+  const isOwnKey = isOwnedByKey && organization?.path === owner;
   if (organization && !organization.farKey && !isOwnKey && organizationId != null) {
     criteria.preset(organization.path, organizationId);
   }

@@ -27,6 +27,8 @@ export interface Ownership {
   readonly owner: string;
   readonly organization?: Link;
   readonly isOwnOwner: boolean;
+  /** The owner is the row's own primary key, also where `@Owned` says so. */
+  readonly isOwnedByKey: boolean;
   /** The relations that load the owner. */
   readonly ownerRelations: readonly string[];
   /** The fields with a level of their own. */
@@ -108,6 +110,7 @@ export class OwnershipModel implements OnModuleInit {
         organization:
           by === 'organization' ? { path: owner } : link(by, 'organization', path, 'organization'),
         isOwnOwner: true,
+        isOwnedByKey: true,
         ownerRelations: [],
         fields: [],
       };
@@ -159,6 +162,7 @@ export class OwnershipModel implements OnModuleInit {
       owner,
       organization: organization ? toOne('organization', organization, 'organization') : undefined,
       isOwnOwner: false,
+      isOwnedByKey: this.kindOf(entityClass) === by && owner === this.keyOf(entity),
       ownerRelations: properties
         .filter((property) => property.target && property.column === column)
         .map(({ path }) => path),

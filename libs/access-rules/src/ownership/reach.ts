@@ -58,11 +58,9 @@ export class Reach {
     return new CompositeExpression('OR', [this.isUser(path), new Comparison(path, 'IN', members)]);
   }
 
-  /** The rows in which a field of this level shows; undefined for all within the rows' boundary. */
-  rowsOfField(ownership: Ownership, ofRows: Reach | undefined): Expression | undefined {
-    const isBounded = !!ofRows && ofRows.level !== AccessLevel.SYSTEM;
-    const link =
-      this.level === AccessLevel.SYSTEM || isBounded ? undefined : ownership.organization;
+  /** The rows in which a field of this level shows; undefined for all. */
+  rowsOfField(ownership: Ownership): Expression | undefined {
+    const link = this.level === AccessLevel.SYSTEM ? undefined : ownership.organization;
     const rows = this.rows(ownership);
     if (link) return new CompositeExpression('AND', [rows, this.inOrganization(link)]);
     return rows.kind === 'AccessGranted' ? undefined : rows;
@@ -72,9 +70,9 @@ export class Reach {
    * What it takes, beyond `rows`, for the owner of the row `alias` to be one that is offered: the
    * owner exists, and is in the current organization. Users may always name themselves.
    */
-  hasOfferedOwner({ by, owner, isOwnOwner }: Ownership, alias: string): Expression | undefined {
+  hasOfferedOwner({ by, owner, isOwnedByKey }: Ownership, alias: string): Expression | undefined {
     const owners = this.directory[by];
-    if (isOwnOwner || !owners) return undefined;
+    if (isOwnedByKey || !owners) return undefined;
     const { entityClass, organization: link } = owners;
     const path = new Path(owner, alias);
     const found = new Criteria('ORM', entityClass, 'ownership_owner').andExpression(

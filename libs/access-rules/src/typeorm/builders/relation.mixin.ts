@@ -13,7 +13,7 @@ export function withProtectedRelations(
       beginRun(this);
       const guard = guardOf(this);
       const parent = this.expressionMap.mainAlias!.metadata;
-      const relationLoader = protectedLoader(dataSourceOf(this), parent, () => guard, false);
+      const relationLoader = protectedLoader(dataSourceOf(this), parent, () => guard);
       return super.loadMany.call(withDataSource(this, { relationLoader }));
     }
 

@@ -11,6 +11,7 @@ import {
 import { PendingRules } from '../conditions/pending-rules.js';
 import { unfiltered } from '../internals/unfiltered.js';
 import { type BuilderClass, LateCondition } from './base.mixin.js';
+import { loadedParents } from '../read/walker/outer-query.js';
 import { ParentKeys } from '../read/fields/hidden-relations.js';
 import {
   hasFollowUps,
@@ -160,8 +161,9 @@ async function loadWithFollowUps(
     protectLazyResults(builder, entities);
     if (map.callListeners) await runner.broadcaster.broadcast('Load', metadata, entities);
   };
-  const loader = protectedLoader(dataSourceOf(builder), metadata, () => guard, true);
-  const keys = new ParentKeys(metadata, guard.protections);
+  const parents = loadedParents(!guard.followUp);
+  const loader = protectedLoader(dataSourceOf(builder), metadata, () => guard, parents);
+  const keys = new ParentKeys(metadata, parents, guard.protections);
   const createQueryBuilder = keys.builders(dataSourceOf(builder), (made, protections) =>
     guard.protect(made, { protections, protect: guard.protect }),
   );

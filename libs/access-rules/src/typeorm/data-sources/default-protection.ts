@@ -79,6 +79,24 @@ export class DefaultProtection implements Interceptor {
     return unfiltered;
   }
 
+  isInRule(): boolean {
+    return !!this.context.scope?.ruleDepth && this.context.isExempt;
+  }
+
+  checkEntities(entities: readonly EntityMetadata[], guard: Guard): void {
+    const catalog = Catalog.of(this.dataSource);
+    const hasRules = (entity: EntityMetadata): boolean =>
+      this.isRuled(entity, ALL_PERMISSIONS, guard);
+    for (const entity of entities) {
+      const ruled = catalog.sharingTable(entity).find(hasRules);
+      if (!ruled || hasRules(entity)) continue;
+      throw new AccessRuleError(
+        `${entity.name} has no access rule, and maps the table of ${ruled.name}, which has. ` +
+          'Give it a rule of its own, or use it inside AccessContext.runAsSystem().',
+      );
+    }
+  }
+
   checkIndirectReads(sql: string, guard: Guard, runner: QueryRunner | undefined): void {
     refuseCacheTable(sql, this.dataSource);
     const open = new OpenViews(

@@ -56,6 +56,8 @@ export class UnprotectedQueryWatch implements OnApplicationShutdown {
     return {
       protects: false,
       guardNow: () => undefined,
+      isInRule: () => false,
+      checkEntities: () => undefined,
       checkIndirectReads: () => undefined,
       runPlain: (work) => (this.isWatching() ? this.sites.run(this.siteNow(), work) : work()),
       inspect: (statement) =>

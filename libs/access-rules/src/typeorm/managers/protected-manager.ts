@@ -7,6 +7,8 @@ import {
 } from 'typeorm';
 import { AccessRuleError } from '../../errors/access-rule.error.js';
 import { protectLazyRelations } from '../read/follow-ups.js';
+import { GIVEN_PARENTS } from '../read/walker/outer-query.js';
+import { checkedSave } from './checked-save.js';
 import { type Guard, renewed } from '../read/guard.js';
 import { interceptorOf } from '../read/interceptor.js';
 import { dataSourceOf, defineMethod, withDataSource } from '../internals/builder.js';
@@ -14,7 +16,7 @@ import { unknownToTransactional, withOwnRepositories } from '../internals/reposi
 import { unfiltered } from '../internals/unfiltered.js';
 import { byEntity, reachableFrom } from '../internals/object-graph.js';
 import { asTransaction } from '../write/connection/gate.js';
-import { objectsOf, persist, type PersistMethod } from '../write/persist.js';
+import { objectsOf, type PersistMethod } from '../write/persist.js';
 import { bindRepository } from './protected-repository.js';
 
 /** The guard for the user of this moment; none as system. */
@@ -97,7 +99,7 @@ for (const method of ['save', 'remove', 'softRemove', 'recover'] satisfies Persi
   OVERRIDES[method] = async function (...args) {
     const guard = this.guardNow();
     if (!guard) return PLAIN[method]!.apply(this, args);
-    const result = await persist(this, guard, method, args);
+    const result = await checkedSave(this, guard, method, args);
     this.protectLazyLoads(args);
     return result;
   };
@@ -154,7 +156,7 @@ export class ProtectedManager extends withOwnRepositories(EntityManager) {
         metadata,
         objects,
         guardNow,
-        false,
+        GIVEN_PARENTS,
         this.queryRunner,
       );
     }

@@ -72,7 +72,8 @@ export function completed(sql: string, protection: Protection, values: Values): 
   }
   if (!result.includes(PENDING)) return result;
   throw new AccessRuleError(
-    'The SQL of a builder with an asynchronous rule was changed, or comes from another request. ' +
+    'The SQL of a builder with an asynchronous rule was changed, names an alias of the outer query, ' +
+      'or comes from another request. ' +
       'Await AclHelper.prepare(builder) before getQuery().',
   );
 }

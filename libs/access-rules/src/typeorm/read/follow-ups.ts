@@ -11,6 +11,7 @@ import {
 import { familyOf, type RelationMetadata } from '../internals/metadata.js';
 import type { Via } from '../conditions/subject.js';
 import { type Guard, guardOf, renewed } from './guard.js';
+import { GIVEN_PARENTS, loadedParents, type Parents } from './walker/outer-query.js';
 
 type RelationLoader = DataSource['relationLoader'];
 
@@ -54,7 +55,7 @@ export function protectedLoader(
   dataSource: DataSource,
   parent: EntityMetadata,
   guardNow: () => Guard | undefined,
-  isParentChecked: boolean,
+  parents: Parents = GIVEN_PARENTS,
 ): RelationLoader {
   // In a nested load `dataSource` is a view, whose loader answers for the level above.
   const { relationLoader } = dataSourceOf(parent);
@@ -67,15 +68,15 @@ export function protectedLoader(
         .select(alias)
         .from(relation.inverseEntityMetadata.target, alias);
     const guard = guardNow();
-    guard?.protect(builder, followUpGuard(guard, { parent, relation }, isParentChecked));
+    guard?.protect(builder, followUpGuard(guard, { parent, relation }, parents));
     return relationLoader.load(relation, entities, runner, builder, ...rest);
   };
   return viewOf(relationLoader, { load });
 }
 
-function followUpGuard(guard: Guard, via: Via, isParentChecked: boolean): Guard {
+function followUpGuard(guard: Guard, via: Via, parents: Parents): Guard {
   const { protections, protect, isDefault } = guard;
-  return { protections, protect, isDefault, followUp: { ...via, isParentChecked } };
+  return { protections, protect, isDefault, followUp: { ...via, ...parents } };
 }
 
 /**
@@ -88,8 +89,9 @@ export function protectedAttributes(map: ExpressionMap, guard: Guard): Attribute
     // Such an id is the parent's own foreign key, and takes no query.
     if (relation.isWithJoinColumn) return attribute;
     const via = { relation, parent: map.findAliasByName(attribute.parentAlias).metadata };
+    const isRoot = !guard.followUp && attribute.parentAlias === map.mainAlias?.name;
     const queryBuilderFactory: Attribute['queryBuilderFactory'] = (builder) => {
-      guard.protect(builder, followUpGuard(guard, via, true));
+      guard.protect(builder, followUpGuard(guard, via, loadedParents(isRoot)));
       return customize ? customize(builder) : builder;
     };
     const copy = Object.create(Object.getPrototypeOf(attribute)) as Attribute;
@@ -139,7 +141,7 @@ export function protectLazyResults(builder: OpenSelectBuilder, entities: ObjectL
       metadata,
       found,
       () => renewed(guard),
-      true,
+      loadedParents(!guard.followUp && alias === mainAlias!.name),
       builder.queryRunner,
     );
     for (const join of joinAttributes) {
@@ -165,12 +167,12 @@ export function protectLazyRelations(
   metadata: EntityMetadata,
   entities: readonly ObjectLiteral[],
   guardNow: () => Guard | undefined,
-  isParentChecked: boolean,
+  parents: Parents,
   runner: QueryRunner | undefined,
 ): void {
   const relations = new Set(familyOf(metadata).flatMap(({ lazyRelations }) => lazyRelations));
   if (relations.size === 0) return;
-  const loader = protectedLoader(dataSource, metadata, guardNow, isParentChecked);
+  const loader = protectedLoader(dataSource, metadata, guardNow, parents);
   for (const entity of entities) {
     const own = metadata.findInheritanceMetadata(entity).lazyRelations;
     for (const relation of relations) {

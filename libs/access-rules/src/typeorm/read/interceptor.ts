@@ -1,4 +1,4 @@
-import type { DataSource, QueryRunner } from 'typeorm';
+import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
 import type { MaybePromise } from '../../rule/maybe-promise.js';
 import type { Guard } from './guard.js';
 
@@ -24,6 +24,10 @@ export interface Interceptor {
     runner: QueryRunner | undefined,
     guard?: Guard,
   ): MaybePromise<RawStatement>;
+  /** Whether this is a rule's own look-up, which is not filtered. */
+  isInRule(): boolean;
+  /** Refuses an entity with no rule on the table of one that has. May throw `PendingRules`. */
+  checkEntities(entities: readonly EntityMetadata[], guard: Guard): void;
   /** Refuses SQL that reads ruled rows through a view or the cache's table. May throw `PendingRules`. */
   checkIndirectReads(sql: string, guard: Guard, runner: QueryRunner | undefined): void;
 }

@@ -49,6 +49,13 @@ export function renderProtected(builder: ProtectedBuilder, options?: RenderOptio
     const given = builder.unprotectedParameters();
     const interceptor = interceptorOf(catalog.dataSource);
     if (interceptor?.protects) {
+      if (catalog.hasSharedTables) {
+        const mapped = map.aliases.filter(({ hasMetadata }) => hasMetadata);
+        interceptor.checkEntities(
+          mapped.map(({ metadata }) => metadata),
+          guard,
+        );
+      }
       text = withEmbeddedSql(text, guard, given);
       if (!options?.isHandedOut && !options?.isShown) {
         interceptor.checkIndirectReads(text, guard, builder.queryRunner);

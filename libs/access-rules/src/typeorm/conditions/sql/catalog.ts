@@ -24,6 +24,7 @@ const catalogs = new WeakMap<readonly EntityMetadata[], Catalog>();
 /** A data source's tables: which entities a name in SQL stands for, and how to write one. */
 export class Catalog {
   readonly dialect: Dialect;
+  readonly hasSharedTables: boolean;
   private readonly byName = new Map<string, EntityMetadata[]>();
   private readonly escaped = new TextCache<string>(100_000);
   private readonly aliases: Record<AliasPrefix, string[]> = { acl_: [], rule_: [] };
@@ -45,6 +46,9 @@ export class Catalog {
       const key = this.keyOf(partsOf(metadata).at(-1)!);
       this.byName.set(key, [...(this.byName.get(key) ?? []), metadata]);
     }
+    this.hasSharedTables = dataSource.entityMetadatas.some(
+      (one) => this.sharingTable(one).length > 0,
+    );
   }
 
   /**
@@ -73,6 +77,15 @@ export class Catalog {
   /** Every entity whose table has this name, in any schema and letter case. */
   entitiesLike(name: Name): readonly EntityMetadata[] {
     return this.byName.get(this.keyOf(name.value)) ?? [];
+  }
+
+  /** The other entities that map this one's table. Link tables have checks of their own. */
+  sharingTable(entity: EntityMetadata): EntityMetadata[] {
+    const root = rootOf(entity);
+    const alike = root.isJunction ? [] : (this.byName.get(this.keyOf(partsOf(root).at(-1)!)) ?? []);
+    return alike.filter(
+      (one) => one !== root && !one.isJunction && one.tablePath === root.tablePath,
+    );
   }
 
   metadataOf(entityClass: EntityClass): EntityMetadata {

@@ -1,8 +1,9 @@
 import type { EntityManager } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { dataSourceOf } from '../../internals/builder.js';
+import { checkedSave } from '../../managers/checked-save.js';
 import { interceptorOf } from '../../read/interceptor.js';
-import { persist, type PersistMethod } from '../../write/persist.js';
+import type { PersistMethod } from '../../write/persist.js';
 import { type AnyMethod, inherited } from './wrap-member.js';
 
 const PERSISTS = ['save', 'remove', 'softRemove', 'recover'] satisfies PersistMethod[];
@@ -24,7 +25,7 @@ function persisting(name: PersistMethod): AnyMethod {
     const manager = this as EntityManager;
     const interceptor = interceptorOf(dataSourceOf(manager))!;
     const guard = interceptor.guardNow();
-    if (guard) return persist(manager, guard, name, args);
+    if (guard) return checkedSave(manager, guard, name, args);
     return await interceptor.runPlain(() => inherited(manager, name).apply(manager, args));
   };
 }

@@ -74,6 +74,7 @@ export class FieldMasker {
     const { plan, catalog, options } = this;
     const found: Restriction[] = [];
     const isTarget = table.reference.role === 'target';
+    if (!isTarget && options.trustsStamps && table.reference.isStamped) return found;
     if (isTarget && !mayReadTarget(plan, table, catalog.dialect.syntax)) return found;
     for (const protection of this.protections) {
       const permission = (plan.scan.statement === 'select' && protection.permission) || 'VIEW';

@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { Protection } from '../../conditions/protection.js';
 import type { Subject } from '../../conditions/subject.js';
 import { rootOf } from '../../internals/metadata.js';
-import type { FollowUp, OuterQuery } from '../walker/outer-query.js';
+import type { FollowUp, OuterQuery, Parents } from '../walker/outer-query.js';
 import type { EntityTable } from '../walker/plan.js';
 
 /** An option that no caller can set: the rows whose fields are hidden though they are not filtered. */
@@ -31,9 +31,9 @@ export function fieldSubjects(
 
   // A loader does not filter the parents again, but it reads the key that they hold.
   const joinsParents =
-    role === 'join' && protection.checksRelations && followUp?.relation.isWithJoinColumn;
+    role === 'join' && followUp?.relation.isWithJoinColumn && checksParents(protection, followUp);
   const parents = joinsParents
-    ? parentsSubject(protection, followUp.parent)
+    ? parentsSubject(protection, followUp.parent, followUp)
     : (protection.options as { [FIELDS_OF]?: Subject } | undefined)?.[FIELDS_OF];
   return parents && table.entities.includes(rootOf(parents.metadata)) ? withView([parents]) : [];
 }
@@ -44,9 +44,16 @@ export function withView(subjects: Subject[]): Subject[] {
 }
 
 /** The rows whose relation a follow-up query loads. */
-export function parentsSubject(protection: Protection, metadata: EntityMetadata): Subject {
-  const { permission = 'VIEW', checksRoot } = protection;
-  return { metadata, alias: metadata.name, permission, isRoot: checksRoot };
+export function parentsSubject(
+  { permission = 'VIEW' }: Protection,
+  metadata: EntityMetadata,
+  { isParentRoot }: Parents,
+): Subject {
+  return { metadata, alias: metadata.name, permission, isRoot: isParentRoot };
+}
+
+export function checksParents(protection: Protection, { isParentRoot }: Parents): boolean {
+  return isParentRoot ? protection.checksRoot : protection.checksRelations;
 }
 
 /** A protection that filters no row, and hides the fields of one subject. */

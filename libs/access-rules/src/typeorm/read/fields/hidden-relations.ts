@@ -4,8 +4,8 @@ import type { Protection } from '../../conditions/protection.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { ExpressionMap, JoinAttribute } from '../../internals/builder.js';
 import type { RelationMetadata } from '../../internals/metadata.js';
-import { type FollowUp, relatedSubject, viaOf } from '../walker/outer-query.js';
-import { forFieldsOf, parentsSubject, withView } from './field-subjects.js';
+import { type FollowUp, type Parents, relatedSubject, viaOf } from '../walker/outer-query.js';
+import { checksParents, forFieldsOf, parentsSubject, withView } from './field-subjects.js';
 import { restrictedColumns } from './restrictions.js';
 
 /** Whether the key that a join follows may read as NULL, so that the join may find nothing. */
@@ -42,14 +42,16 @@ export class ParentKeys {
 
   constructor(
     private readonly parent: EntityMetadata,
+    private readonly parents: Parents,
     private readonly protections: readonly Protection[],
   ) {}
 
   /** To be awaited before a relation's rows are handed to TypeORM. */
   async expect(relation: RelationMetadata): Promise<void> {
     if (!relation.isWithJoinColumn) return;
-    const checking = this.protections.filter(({ checksRelations }) => checksRelations);
-    const subjectOf = (protection: Protection): Subject => parentsSubject(protection, this.parent);
+    const checking = this.protections.filter((one) => checksParents(one, this.parents));
+    const subjectOf = (protection: Protection): Subject =>
+      parentsSubject(protection, this.parent, this.parents);
     const isRestricted = await whenSettled(() =>
       mapSettled(checking, (protection) =>
         isKeyRestricted(relation, subjectOf(protection), protection),

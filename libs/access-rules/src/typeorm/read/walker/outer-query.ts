@@ -6,9 +6,20 @@ import type { Subject, Via } from '../../conditions/subject.js';
 import type { EntityTable } from './plan.js';
 
 /** Marks a query that loads a relation of rows which an earlier query returned. */
-export interface FollowUp extends Via {
-  /** The earlier query has decided on the parents, with options of its own. */
+export interface FollowUp extends Via, Parents {}
+
+export interface Parents {
+  /** The earlier query has decided on them, with options of its own. */
   readonly isParentChecked: boolean;
+  /** They are no relation of other rows, so `checkRootEntity` says whether their fields are hidden. */
+  readonly isParentRoot: boolean;
+}
+
+/** Objects that the caller names or holds, rather than the rows of a protected query. */
+export const GIVEN_PARENTS: Parents = { isParentChecked: false, isParentRoot: true };
+
+export function loadedParents(isParentRoot: boolean): Parents {
+  return { isParentChecked: true, isParentRoot };
 }
 
 export function relatedSubject(via: Via, alias: string, permission: string): Subject {
