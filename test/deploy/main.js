@@ -48,6 +48,8 @@ async function runLeg(name, leg) {
 
   return withDatabases(databases, leg.servers?.(folder) ?? {}, (env) =>
     jestPasses(name, ['--maxWorkers=100%', ...selection], {
+      // The drawn writes are shared among the databases. One database keeps to its usual share.
+      ...(values.quick && { WRITE_CASES: `${160 * databases.length}` }),
       ...env,
       TYPEORM: undefined,
       ...leg.env,
