@@ -101,7 +101,11 @@ const SERVERS = SERVER_DATABASES.flatMap((name) =>
   })),
 );
 
-describe.each(SERVERS)('on $title, colleagues at the same time', ({ name, isolation }) => {
+if (SERVERS.length === 0) test.skip('concurrent writers need a server', () => {});
+
+const onServers = SERVERS.length > 0 ? describe.each(SERVERS) : () => {};
+
+onServers('on $title, colleagues at the same time', ({ name, isolation }) => {
   const stage = useStage(name, {
     entities: [Unit, Person, Task],
     options: { poolSize: POOL },

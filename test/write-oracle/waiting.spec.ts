@@ -9,7 +9,9 @@ type Write = (manager: EntityManager, id: number) => Promise<unknown>;
 
 const SUBQUERY = 'id = :id AND id IN (SELECT id FROM deal) AND EXISTS (SELECT 1 FROM product)';
 
-describe.each(SERVER_DATABASES)('on %s', (name) => {
+const onServers = SERVER_DATABASES.length > 0 ? describe.each(SERVER_DATABASES) : () => {};
+
+onServers('on %s', (name) => {
   describe.each([
     [10, 30],
     [1, 3],

@@ -2,7 +2,7 @@ import { AccessDeniedError } from 'nestjs-access-rules';
 import { DataSource, type EntityManager } from 'typeorm';
 import { startApp, type TestApp } from '../../support/app.js';
 import { type DatabaseName, openDatabase } from '../../support/databases.js';
-import { fillTables, readTables, type Tables } from '../support/tables.js';
+import { fillTables, kindOf, readTables, type Tables } from '../support/tables.js';
 import { Chance } from './chance.js';
 import { classesOf, type Classes } from './entities.js';
 import type { Model } from './model.js';
@@ -84,7 +84,7 @@ export class Bench implements Setting {
   /** The same tables through a pool of one connection, as SQLite has anyway. */
   async narrowed(): Promise<Bench> {
     const { model, classes, app } = this;
-    if (this.dataSource.options.type === 'sqljs')
+    if (kindOf(this.dataSource) === 'sqlite')
       return Object.assign(Object.create(this), { close: async () => {} });
     const dataSource = await new DataSource({
       ...this.dataSource.options,

@@ -1,3 +1,4 @@
+import { TYPEORM_VERSION } from '../../support/typeorm.js';
 import type { Row } from '../support/tables.js';
 import { type EntityName, foreignKeyOf, type Link } from './model.js';
 import { copyOf } from './perform.js';
@@ -59,7 +60,18 @@ export function dropIdleNulls(world: World, entity: EntityName, objects: Row[]):
 export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
   const { world } = verdict.before;
   const objects = copyOf(write.objects);
+  // Known gap: such a save raises the team's version for a null over a null, as TypeORM's does.
+  verdict.isBlind ||= objects.some(
+    ({ parent, children }) =>
+      parent === null && children?.some((child: Row) => child.children?.length),
+  );
   dropIdleNulls(world, write.entity, objects);
+  if (TYPEORM_VERSION === '1.0.0' && mixesLists(world, write.entity, objects)) {
+    verdict.isOpen = true;
+    verdict.doubts.push(
+      'this TypeORM unlinks a row whose list is undefined beside one that has it',
+    );
+  }
   if (write.options) verdict.doubts.push('the write does not check relations');
 
   for (const visit of visitsOf(world, write.entity, objects)) {
@@ -78,6 +90,14 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
     }
   }
   return { ...write, objects };
+}
+
+function mixesLists(world: World, root: EntityName, objects: Row[]): boolean {
+  const visits = visitsOf(world, root, objects);
+  return Object.entries({ Item: 'tags', Tag: 'items' }).some(([name, list]) => {
+    const own = visits.filter(({ entity }) => entity === name);
+    return new Set(own.map(({ object }) => object[list] === undefined)).size > 1;
+  });
 }
 
 const permissionsOf = ({ load }: Persist) => ['VIEW', load?.permission ?? 'VIEW'];

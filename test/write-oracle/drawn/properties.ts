@@ -153,8 +153,8 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
     return READ_BACK_FAILURE.test(plain.status)
       ? found()
       : found(`allowed, but plain fails: ${plain.status}`);
-  if (reasons.length > 0 && !write.options) return found(`allowed without ${reasons.join(', ')}`);
   if (verdict.isOpen) return found();
+  if (reasons.length > 0 && !write.options) return found(`allowed without ${reasons.join(', ')}`);
 
   const ignored = verdict.isBlind ? ['version', 'touchedAt'] : [];
   const affected = (results: any[]) =>

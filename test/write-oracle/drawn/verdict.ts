@@ -16,7 +16,7 @@ export class Verdict {
   readonly doubts: string[] = [];
   /** A hidden field is written, so the row counts as changed even if it had that value. */
   isBlind = false;
-  /** Both the load and the write were told not to check relations, so no link is hidden for certain. */
+  /** No link is hidden for certain, as when neither the load nor the write checks relations. */
   isOpen = false;
   /** The stored rows that count as updated whether or not they change, with the fields that are set. */
   private readonly assigned = new Map<Row, string[]>();

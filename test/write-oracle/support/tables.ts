@@ -1,4 +1,5 @@
 import type { DataSource, EntityManager } from 'typeorm';
+import type { DatabaseName } from '../../support/databases.js';
 
 export type Row = Record<string, any>;
 /** By table name; a row by column name. */
@@ -7,8 +8,12 @@ export type Tables = Record<string, Row[]>;
 const ARRAY_FUNCTIONS = {
   postgres: 'json_build_array',
   mariadb: 'JSON_ARRAY',
-  sqljs: 'json_array',
+  sqlite: 'json_array',
 };
+
+export function kindOf({ options }: DataSource): DatabaseName {
+  return options.type === 'postgres' || options.type === 'mariadb' ? options.type : 'sqlite';
+}
 
 function tablesOf(dataSource: DataSource) {
   return dataSource.entityMetadatas
@@ -25,7 +30,7 @@ export async function readTables(
   manager: EntityManager = dataSource.manager,
 ): Promise<Tables> {
   const escape = (name: string) => dataSource.driver.escape(name);
-  const array = ARRAY_FUNCTIONS[dataSource.options.type];
+  const array = ARRAY_FUNCTIONS[kindOf(dataSource)];
   const all = tablesOf(dataSource);
   const selects = all.map(
     ({ name, columns }, at) =>
@@ -70,8 +75,8 @@ export async function fillTables(dataSource: DataSource, tables: Tables): Promis
       ...['SET foreign_key_checks = 0', 'BEGIN', ...deletes, ...inserts],
       ...['COMMIT', 'SET foreign_key_checks = 1'],
     ],
-    sqljs: ['PRAGMA foreign_keys = OFF', ...deletes, ...inserts, 'PRAGMA foreign_keys = ON'],
-  }[dataSource.options.type];
+    sqlite: ['PRAGMA foreign_keys = OFF', ...deletes, ...inserts, 'PRAGMA foreign_keys = ON'],
+  }[kindOf(dataSource)];
 
   const runner = dataSource.createQueryRunner();
   try {
