@@ -94,6 +94,10 @@ export class HiddenParts {
     const sees = await look(set, target, key, ids, [...own, ...loaded]);
     const idOf = (object: ObjectLiteral): string => identify(key, object, set.rules.catalog);
 
+    // For a foreign key that is NULL, TypeORM may load an id that holds a null.
+    const isWhole = (id: ObjectLiteral): boolean =>
+      key.every((one) => one.getEntityValue(id) != null);
+
     for (const subject of subjects) {
       const held = new Set(membersOf(subject.entity!, relation).map(idOf));
       // To keep a link, it is enough to have been shown it. To end one, both must show it.
@@ -105,7 +109,7 @@ export class HiddenParts {
       const value = relation.getEntityValue(row) as
         ObjectLiteral | ObjectLiteral[] | null | undefined;
       if (Array.isArray(value)) replaceRelation(row, relation, value.filter(isKnown));
-      else if (value && isKnown(value)) continue;
+      else if (value && isWhole(value) && isKnown(value)) continue;
       // TypeORM writes a null even over a null, which would ask for EDIT where nothing changes.
       else if (isWithJoinColumn) standIns.keepRelation(subject, relation);
       else if (value) replaceRelation(row, relation, null);
