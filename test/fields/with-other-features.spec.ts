@@ -163,6 +163,24 @@ describe.each(DATABASES)('fields beside other features on %s', (name) => {
     expect([seen[0], members.map(({ id }) => id)]).toEqual([3, [1]]);
   });
 
+  test('a null that stood for a hidden value is not written once the field shows', async () => {
+    const { manager } = source;
+    const load = () =>
+      manager.findOneOrFail(Employee, { where: { id: 2 }, relations: { clinic: true } });
+    const stored = () => app.context.runAsSystem(load);
+    await asUser(async () => {
+      const [employee, earlier] = [await load(), await load()];
+      await app.context.runAsSystem(() => manager.update(Employee, 2, { boss: 1 }));
+      for (const one of [employee, employee, earlier])
+        await manager.save(Object.assign(one, { boss: 1 }));
+      expect(await stored()).toMatchObject({ salary: 20, clinic: { id: 1 } });
+
+      await manager.save(Object.assign(employee, { clinic: { id: 1 } }));
+      await manager.save(Object.assign(employee, { clinic: null }));
+      expect(await stored()).toMatchObject({ salary: 20, clinic: null });
+    });
+  });
+
   test("presetOwner leaves a user's own key alone", async () => {
     await asUser(() => source.manager.save(Person, { pay: 2 }));
     await asUser(() => source.manager.upsert(Person, { pay: 3 }, ['id']));

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { AccessRuleError } from 'nestjs-access-rules';
 import { EntityNotFoundError } from 'typeorm';
 import { DATABASES, ON_MYSQL_PACKAGE } from '../support/databases.js';
@@ -188,8 +187,12 @@ describe.each(DATABASES)('running a select on %s', (name) => {
     await twins.agree(async (kit) => {
       const rows = [];
       const stream = await posts(kit).stream();
-      const iterable = ON_MYSQL_PACKAGE ? new Readable({ objectMode: true }).wrap(stream) : stream;
-      for await (const row of iterable) rows.push(row);
+      await new Promise((resolve, reject) =>
+        stream
+          .on('data', (row) => rows.push(row))
+          .on('end', resolve)
+          .on('error', reject),
+      );
       return rows;
     });
   });

@@ -82,7 +82,7 @@ class Shelf {
   @Column('varchar') title!: string;
 }
 
-export const STAFF = [Shelf, Team, Desk, Employee, Paper, Contract, Memo];
+const STAFF = [Shelf, Team, Desk, Employee, Paper, Contract, Memo];
 
 /** User 1 is the boss of the rows with an odd id. Employee 6 is hidden altogether. */
 export const ROWS: Tables = {
@@ -111,7 +111,7 @@ export const ROWS: Tables = {
 
 const HIDDEN = { salary: null, city: null, street: null, team_id: null, desk_id: null };
 
-export const SEEN: Tables = {
+const SEEN: Tables = {
   ...ROWS,
   employee: ROWS.employee.slice(0, 5).map((row) => (row.boss === 1 ? row : { ...row, ...HIDDEN })),
   paper: ROWS.paper.map((row) => (row.id === 2 ? { ...row, title: null, fee: null } : row)),

@@ -44,7 +44,7 @@ export function kitOf(source: DataSource, acl?: AclHelper): Kit {
 }
 
 /** For a protected data source: nothing is applied unless it has arguments, and SQL is sent raw. */
-export function kitWithoutApply(source: DataSource, acl: AclHelper): Kit {
+function kitWithoutApply(source: DataSource, acl: AclHelper): Kit {
   return {
     ...kitOf(source),
     apply: (builder, ...rest) => (rest.length > 0 ? acl.apply(builder, ...rest) : builder),

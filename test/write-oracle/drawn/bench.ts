@@ -19,7 +19,7 @@ const EVENTS = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'].flatMap((
 ]);
 
 /** Generated keys start here, so that they can be told from every other number. */
-export const FIRST_GENERATED = 7_000_000;
+const FIRST_GENERATED = 7_000_000;
 
 export interface Outcome {
   /** 'done', 'denied', or the message of another error. */

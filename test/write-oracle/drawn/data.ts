@@ -13,8 +13,8 @@ import {
   VALUES,
 } from './model.js';
 
-export const PAST = '2001-01-01 00:00:00';
-export const FUTURE = '2200-01-01 00:00:00';
+const PAST = '2001-01-01 00:00:00';
+const FUTURE = '2200-01-01 00:00:00';
 const COUNTS = { Team: 4, Tag: 4, Item: 7, Badge: 3 };
 
 /** The key with this number. Composite keys share their parts with each other. */

@@ -22,7 +22,7 @@ interface Visit {
 }
 
 /** The objects of a call and those that any cascade leads to, parents first. */
-export function visitsOf(
+function visitsOf(
   world: World,
   entity: EntityName,
   objects: Row[],

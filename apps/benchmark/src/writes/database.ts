@@ -11,7 +11,7 @@ export type Server = keyof typeof SERVERS;
 
 export const FIRMS = 200;
 export const BRANCHES = 3_000;
-export const OFFERS = 10_000;
+const OFFERS = 10_000;
 
 /** Calls `onStatement` before each statement. */
 export class StatementWatch extends AdvancedConsoleLogger {

@@ -1,2 +1,2 @@
-export { measureWrites, type WriteResults } from './measure-writes.js';
+export { measureWrites } from './measure-writes.js';
 export { writesSection } from './section.js';

@@ -17,7 +17,7 @@ export interface Scenario {
 const BULK = 300;
 const BATCH = 100;
 
-export function numbered<T>(count: number, make: (number: number) => T): T[] {
+function numbered<T>(count: number, make: (number: number) => T): T[] {
   return Array.from({ length: count }, (_, at) => make(at + 1));
 }
 

@@ -42,8 +42,8 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
 
     override createQueryBuilder(queryRunner?: QueryRunner): this {
       const builder = super.createQueryBuilder(queryRunner);
-      const { protections, protect, session, isDefault } = guardOf(this);
-      setGuard(builder, { protections, protect, session, isDefault });
+      const { protections, protect, isDefault } = guardOf(this);
+      setGuard(builder, { protections, protect, isDefault });
       return builder;
     }
 
@@ -136,8 +136,8 @@ export function withProtectedSql(Base: BuilderClass<OpenBuilder>): BuilderClass<
 }
 
 /** Whether a builder's text is going into the query that made it, which will protect it. */
-export function isLeftToOuterQuery({ isFragment, session }: Guard): boolean {
-  return !!isFragment || !!session;
+export function isLeftToOuterQuery({ isFragment }: Guard): boolean {
+  return !!isFragment;
 }
 
 function isSelect({ expressionMap }: OpenBuilder): boolean {

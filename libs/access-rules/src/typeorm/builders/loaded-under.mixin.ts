@@ -5,11 +5,12 @@ import {
   type OpenSelectBuilder,
 } from '../internals/builder.js';
 import { reachableFrom } from '../internals/object-graph.js';
+import { noteBlankFields } from '../read/fields/blank-fields.js';
 import { noteLoadedUnder } from '../read/loaded-under.js';
 import type { BuilderClass } from './base.mixin.js';
 import { guardOf } from '../read/guard.js';
 
-/** Notes what a `save` must know: an object loaded under `EDIT` lacks links that its user can view. */
+/** Notes what a `save` must know: which links and values a loaded object may lack. */
 export function withLoadedUnder(
   Base: BuilderClass<OpenSelectBuilder>,
 ): BuilderClass<OpenSelectBuilder> {
@@ -18,11 +19,14 @@ export function withLoadedUnder(
       const loading = super.executeEntitiesAndRawResults(runner);
       const { protections } = guardOf(this);
       const metadata = mainMetadataOf(this.expressionMap);
-      if (!metadata || protections.every(({ isPlainView }) => isPlainView)) return loading;
+      if (!metadata) return loading;
       return loading.then((loaded) => {
-        for (const object of reachableFrom(new Map([[metadata, loaded.entities]])).keys()) {
-          noteLoadedUnder(object, protections);
-        }
+        const isPlain = protections.every(({ isPlainView }) => isPlainView);
+        const hiding = protections.filter(({ decisions }) => decisions.restrictedFields);
+        if (isPlain && hiding.length === 0) return loaded;
+        const objects = reachableFrom(new Map([[metadata, loaded.entities]]));
+        if (!isPlain) for (const object of objects.keys()) noteLoadedUnder(object, protections);
+        for (const { decisions } of hiding) noteBlankFields(objects, decisions);
         return loaded;
       });
     }

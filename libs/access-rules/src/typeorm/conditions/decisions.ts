@@ -1,3 +1,4 @@
+import type { EntityMetadata } from 'typeorm';
 import type { Scope } from '../../context/scope.js';
 import { declaresAlias } from '../../expression/declares-alias.js';
 import type { Expression } from '../../expression/expression.js';
@@ -38,6 +39,8 @@ interface Entry {
 
 /** Asks the rules once about each subject of one run of a query. */
 export class Decisions {
+  /** The fields that any answer so far has restricted. */
+  restrictedFields?: Map<EntityMetadata, Set<string>>;
   private readonly byAlias = new Map<string, Entry[]>();
 
   constructor(
@@ -101,6 +104,11 @@ export class Decisions {
     });
     return andThen(running, () => {
       const { expression, contributions, presets } = criteria;
+      for (const { field } of contributions) {
+        if (field === undefined) continue;
+        const all = (this.restrictedFields ??= new Map<EntityMetadata, Set<string>>());
+        all.set(subject.metadata, (all.get(subject.metadata) ?? new Set<string>()).add(field));
+      }
       const isTimed = contributions.some(({ method }) => method.startsWith('require'));
       const after = isTimed ? criteria.expressionAfter : expression;
       return { alias, expression, after, contributions, presets, rules };

@@ -2,7 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import type { DataSource } from 'typeorm';
 import { AccessContext } from '../../context/access-context.js';
-import { Gate } from '../write/connection/gate.js';
+import { RunnerLock } from '../write/connection/runner-lock.js';
 
 /** Reads no property, at which a provider that stands in for a request's own object may throw. */
 export function isDataSource(instance: unknown): instance is DataSource {
@@ -34,7 +34,7 @@ export class DataSources implements OnModuleInit {
   }
 
   add(dataSource: DataSource): void {
-    Gate.watch(dataSource, this.context);
+    RunnerLock.watch(dataSource, this.context);
     if (this.seen.has(dataSource) || !dataSource.isInitialized) return;
     this.seen.add(dataSource);
     this.known.add(new WeakRef(dataSource));

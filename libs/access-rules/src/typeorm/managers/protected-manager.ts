@@ -15,7 +15,7 @@ import { dataSourceOf, defineMethod, withDataSource } from '../internals/builder
 import { unknownToTransactional, withOwnRepositories } from '../internals/repositories.js';
 import { unfiltered } from '../internals/unfiltered.js';
 import { byEntity, reachableFrom } from '../internals/object-graph.js';
-import { asTransaction } from '../write/connection/gate.js';
+import { asTransaction } from '../write/connection/runner-lock.js';
 import { objectsOf, type PersistMethod } from '../write/persist.js';
 import { bindRepository } from './protected-repository.js';
 

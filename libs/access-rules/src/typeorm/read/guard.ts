@@ -14,8 +14,6 @@ export interface Guard {
   readonly isDefault?: boolean;
   /** TypeORM is wrapping the query in a plain one, for `take` or `getExists`, to run at once. */
   readonly wrapper?: { values?: Record<string, unknown> };
-  /** The `save`, `remove` or relation change whose statements this builder is one of. */
-  readonly session?: unknown;
   /** Makes another builder protected. Held here so that its users need not import the classes. */
   readonly protect: <T extends object>(builder: T, guard: Guard) => T;
 }
@@ -35,7 +33,7 @@ export function setGuard(builder: object, guard: Guard | undefined): void {
 /** Starts a run. One that follows another asks the rules again, as their answer may be stale. */
 export function beginRun(builder: object): void {
   let guard = guardOf(builder);
-  if (guard.followUp || guard.session) return;
+  if (guard.followUp) return;
   if (guard.protections.some(({ isSpent }) => isSpent)) setGuard(builder, (guard = renewed(guard)));
   for (const protection of guard.protections) protection.isSpent = true;
 }

@@ -26,8 +26,6 @@ interface StandIn {
 }
 
 export interface LookupOptions {
-  /** For a write's check: read the latest rows, not the transaction's snapshot. */
-  readonly isLocking?: boolean;
   /** Collects the `columnId` of all that the SQL reads; `'*'` where that cannot be known. */
   readonly reads?: Set<string>;
   /** For `Previous`: the SQL for a column's value before the update, in the column's own type. */

@@ -99,9 +99,8 @@ export class Lookups extends Columns {
   }
 
   select(selection: string, from: string, condition: string, limit?: number): string {
-    const lock = this.options.isLocking ? this.catalog.dialect.lookupLock : '';
     const where = condition === TRUE ? '' : ` WHERE ${condition}`;
-    return `SELECT ${selection} FROM ${from}${where}${limit ? ` LIMIT ${limit}` : ''}${lock}`;
+    return `SELECT ${selection} FROM ${from}${where}${limit ? ` LIMIT ${limit}` : ''}`;
   }
 
   exists({ from, link }: Source, condition: string, not = false): string {

@@ -7,7 +7,7 @@ export interface Choice {
   readonly guard?: number;
 }
 
-export const USUAL: Choice = { form: 'usual' };
+const USUAL: Choice = { form: 'usual' };
 
 /** No page is read in order if that takes more rows than this. It also bounds every probe. */
 export const MAX_SCANNED = 30_000;

@@ -8,6 +8,7 @@ import {
 } from '../../internals/metadata.js';
 import { membersOf, replaceRelation } from '../../internals/object-graph.js';
 import type { Subject } from '../../internals/persistence.js';
+import { blankFieldsOf } from '../../read/fields/blank-fields.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { look } from '../checks/sight.js';
 import type { FieldRule, WriteRules } from '../checks/write-rules.js';
@@ -33,6 +34,10 @@ export class HiddenParts {
     for (const same of groupBy(stored, ({ databaseEntity }) => databaseEntity).values()) {
       for (const subject of same.slice(1))
         subject.databaseEntity = viewOf(subject.databaseEntity!, {});
+    }
+    for (const subject of stored) {
+      for (const column of blankFieldsOf(subject.entity!))
+        this.standIns.keepColumn(subject, column, false);
     }
     for (const [metadata, ofEntity] of groupBy(stored, (subject) => subject.metadata)) {
       for (const [loader, group] of this.viewpoints.byLoader(ofEntity)) {

@@ -1,1 +1,0 @@
-export { asTransaction, RunnerLock as Gate } from './runner-lock.js';
