@@ -40,7 +40,15 @@ function restrictedOf(metadata: EntityMetadata, { restrictedFields }: Decisions)
 }
 
 function isBlank(object: ObjectLiteral, column: ColumnMetadata): boolean {
-  const value: unknown = column.getEntityValue(object);
+  // Not `column.getEntityValue`, which would set off the load of a lazy relation.
+  const { relationMetadata, embeddedMetadata, propertyName, isVirtual } = column;
+  const related: unknown = relationMetadata?.getEntityValue(object);
+  if (isVirtual || related) return related === null;
+  const path = [...(embeddedMetadata?.parentPropertyNames ?? []), propertyName];
+  const value = path.reduce<unknown>(
+    (outer, name) => (outer as ObjectLiteral | null)?.[name],
+    object,
+  );
   if (value === null || !column.transformer) return value === null;
   const { driver } = dataSourceOf(column.entityMetadata);
   return isDeepStrictEqual(value, driver.prepareHydratedValue(null, column));
