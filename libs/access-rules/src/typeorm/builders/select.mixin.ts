@@ -161,7 +161,7 @@ async function loadWithFollowUps(
     protectLazyResults(builder, entities);
     if (map.callListeners) await runner.broadcaster.broadcast('Load', metadata, entities);
   };
-  const parents = loadedParents(!guard.followUp);
+  const parents = loadedParents(map, guard.followUp);
   const loader = protectedLoader(dataSourceOf(builder), metadata, () => guard, parents);
   const keys = new ParentKeys(metadata, parents, guard.protections);
   const createQueryBuilder = keys.builders(dataSourceOf(builder), (made, protections) =>

@@ -89,9 +89,9 @@ export function protectedAttributes(map: ExpressionMap, guard: Guard): Attribute
     // Such an id is the parent's own foreign key, and takes no query.
     if (relation.isWithJoinColumn) return attribute;
     const via = { relation, parent: map.findAliasByName(attribute.parentAlias).metadata };
-    const isRoot = !guard.followUp && attribute.parentAlias === map.mainAlias?.name;
+    const parents = loadedParents(map, guard.followUp, attribute.parentAlias);
     const queryBuilderFactory: Attribute['queryBuilderFactory'] = (builder) => {
-      guard.protect(builder, followUpGuard(guard, via, loadedParents(isRoot)));
+      guard.protect(builder, followUpGuard(guard, via, parents));
       return customize ? customize(builder) : builder;
     };
     const copy = Object.create(Object.getPrototypeOf(attribute)) as Attribute;
@@ -141,7 +141,7 @@ export function protectLazyResults(builder: OpenSelectBuilder, entities: ObjectL
       metadata,
       found,
       () => renewed(guard),
-      loadedParents(!guard.followUp && alias === mainAlias!.name),
+      loadedParents(builder.expressionMap, guard.followUp, alias),
       builder.queryRunner,
     );
     for (const join of joinAttributes) {

@@ -2,7 +2,12 @@ import type { EntityMetadata } from 'typeorm';
 import { Protection } from '../../conditions/protection.js';
 import type { Subject } from '../../conditions/subject.js';
 import { rootOf } from '../../internals/metadata.js';
-import type { FollowUp, OuterQuery, Parents } from '../walker/outer-query.js';
+import {
+  type FollowUp,
+  type OuterQuery,
+  type Parents,
+  relatedSubject,
+} from '../walker/outer-query.js';
 import type { EntityTable } from '../walker/plan.js';
 
 /** An option that no caller can set: the rows whose fields are hidden though they are not filtered. */
@@ -47,8 +52,9 @@ export function withView(subjects: Subject[]): Subject[] {
 export function parentsSubject(
   { permission = 'VIEW' }: Protection,
   metadata: EntityMetadata,
-  { isParentRoot }: Parents,
+  { isParentRoot, parentVia }: Parents,
 ): Subject {
+  if (parentVia) return relatedSubject(parentVia, parentVia.relation.propertyName, permission);
   return { metadata, alias: metadata.name, permission, isRoot: isParentRoot };
 }
 

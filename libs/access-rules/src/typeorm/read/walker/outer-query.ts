@@ -13,13 +13,22 @@ export interface Parents {
   readonly isParentChecked: boolean;
   /** They are no relation of other rows, so `checkRootEntity` says whether their fields are hidden. */
   readonly isParentRoot: boolean;
+  /** The relation by which they were loaded in turn. */
+  readonly parentVia?: Via;
 }
 
 /** Objects that the caller names or holds, rather than the rows of a protected query. */
 export const GIVEN_PARENTS: Parents = { isParentChecked: false, isParentRoot: true };
 
-export function loadedParents(isParentRoot: boolean): Parents {
-  return { isParentChecked: true, isParentRoot };
+/** The rows that a query loads under an alias, by default its main one. */
+export function loadedParents(
+  map: ExpressionMap,
+  followUp: Via | undefined,
+  alias?: string,
+): Parents {
+  const join = map.joinAttributes.find((one) => one.alias.name === alias);
+  const parentVia = join ? viaOf(join, map) : followUp;
+  return { isParentChecked: true, isParentRoot: !join && !followUp, parentVia };
 }
 
 export function relatedSubject(via: Via, alias: string, permission: string): Subject {
