@@ -102,9 +102,14 @@ describe.each(DATABASES)('one schema for each tenant on %s', (name) => {
         }
       });
 
-      test('a write that names such a table is refused by name', async () => {
-        const builder = source.createQueryBuilder().delete().from(`${tenant}.file`).where('id = 1');
-        await expect(app.acl.apply(builder).execute()).rejects.toThrow(/table "file"/);
+      test('a delete that names such a table looks there too, and an update is refused by name', async () => {
+        const table = `${tenant}.file`;
+        const update = source.createQueryBuilder().update(table).set({ id: 3 }).where('id = 1');
+        await expect(app.acl.apply(update).execute()).rejects.toThrow(/table "file"/);
+        await app.acl
+          .apply(source.createQueryBuilder().delete().from(table).where('id > 0'))
+          .execute();
+        expect(await source.query(`SELECT id FROM ${table}`)).toEqual([{ id: 1 }]);
       });
     },
   );

@@ -13,7 +13,9 @@ export const SHARES = [2, 5, 20, 100];
  * `size` is the number of deals: 1,000,000 make 150,000 units and 200,000 people. The tables with
  * a tenant have a tenth as many rows.
  */
-export function countsOf(size: number) {
+export function countsOf(
+  size: number,
+): Record<'rows' | 'accounts' | 'shops' | 'units' | 'people', number> {
   const rows = Math.max(size / 10, 10_000);
   const [units, people] = [(size * 15) / 100, size / 5];
   return { rows, accounts: rows / 10, shops: rows / 50, units, people };

@@ -31,7 +31,7 @@ export function conditionIn(
 export function orderOf(
   { metadata, column: { databaseName }, isDescending }: Page,
   { catalog, move }: Target,
-) {
+): Record<'column' | 'select' | 'order', string> {
   const column = `acl_order.${catalog.escape(databaseName)}`;
   return {
     column,
