@@ -156,11 +156,9 @@ describe('an existing app', () => {
 
 describe('a unit test', () => {
   test('with a mocked repository', async () => {
+    const mock = { provide: getRepositoryToken(Note), useValue: { find: () => [] } };
     const module = await Test.createTestingModule({
-      providers: [
-        NotesService,
-        { provide: getRepositoryToken(Note), useValue: { find: () => [] } },
-      ],
+      providers: [NotesService, mock],
     }).compile();
     expect(module.get(NotesService).list()).toEqual([]);
     expect(new AuthService({ save: (row: unknown) => row } as any).signUp('a')).toEqual({

@@ -193,9 +193,8 @@ describe.each(DATABASES)('policies on %s', (name) => {
   test('an address in any letter case', async () => {
     const rows = texts('A_B@Example.test', 'aXb@example.test', 'a_b@example.test ');
     const ids = await shown(rows, (criteria) => {
-      criteria.andExpression(
-        new Comparison(new Path('text'), Comparison.EQ_IGNORE_CASE, user.email),
-      );
+      const isTheirs = new Comparison(new Path('text'), Comparison.EQ_IGNORE_CASE, user.email);
+      criteria.andExpression(isTheirs);
     });
     expect(ids).toEqual([1]);
   });

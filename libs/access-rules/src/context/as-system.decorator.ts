@@ -13,17 +13,7 @@ const shared = globalThis as Record<symbol, AsyncLocalStorage<SystemCall | undef
 export const systemCalls = (shared[Symbol.for('nestjs-access-rules:as-system')] ??=
   new AsyncLocalStorage());
 
-/**
- * Runs a method, or each method of a class, as in `AccessContext.runAsSystem`.
- *
- * @example
- * class AuthService {
- *   \@AsSystem()
- *   findByEmail(email: string) {
- *     return this.users.findOneBy({ email });
- *   }
- * }
- */
+/** Runs a method, or each method of a class, as in `AccessContext.runAsSystem`. */
 export function AsSystem(): ClassDecorator & MethodDecorator {
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
     if (key === undefined) return markMethodsOf((target as { prototype: object }).prototype);

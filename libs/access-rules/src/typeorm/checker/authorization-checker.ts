@@ -52,7 +52,7 @@ export class AuthorizationChecker {
    * @example
    * await checker.isGranted('EDIT', contact);
    * await checker.isGranted('CREATE', Contact);
-   * await checker.isGranted('VIEW', employee, { field: 'salary' });
+   * await checker.isGranted('VIEW', contact, { field: 'source' });
    */
   async isGranted(
     permission: string,
@@ -101,8 +101,8 @@ export class AuthorizationChecker {
    * name them. Where the row itself is denied, that is all of them. A page takes one query.
    *
    * @example
-   * const [hidden] = await checker.deniedFields('VIEW', [employee]);
-   * const showsSalary = !hidden?.includes('salary');
+   * const [hidden] = await checker.deniedFields('VIEW', [contact]);
+   * const showsSource = !hidden?.includes('source');
    */
   async deniedFields(
     permission: string,
