@@ -163,7 +163,7 @@ export class Criteria {
     expression: Expression,
     message?: string,
   ): this {
-    const names = [fields].flat();
+    const names = Array.isArray(fields) ? (fields as readonly string[]) : [fields as string];
     if (names.length === 0) throw new AccessRuleError('restrictField needs at least one field.');
     for (const name of names) assertName(name, 'The field of restrictField');
     for (const name of names) this.contribute('restrictField', expression, message, name);

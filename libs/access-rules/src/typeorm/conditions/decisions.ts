@@ -41,6 +41,8 @@ interface Entry {
 export class Decisions {
   /** The fields that any answer so far has restricted. */
   restrictedFields?: Map<EntityMetadata, Set<string>>;
+  /** Some statement of the run has had a column masked. */
+  hasMasks = false;
   private readonly byAlias = new Map<string, Entry[]>();
 
   constructor(

@@ -21,10 +21,9 @@ import { planOf } from '../read/walker/plan.js';
 import { DataSources } from './data-sources.js';
 import { intercept } from './intercept/intercept.js';
 import { onceSettled } from './once-settled.js';
+import { DEFAULT_PERMISSIONS } from '../conditions/default-permissions.js';
 import { isControl } from './raw-sql.js';
 import { entitiesMentioned, isRuled } from './ruled-entities.js';
-
-const PERMISSIONS = { select: 'VIEW', insert: 'CREATE', update: 'EDIT', delete: 'DELETE' };
 
 /** Notices a forgotten `apply`: a user's query that no rule saw, on a table that rules speak of. */
 @Injectable()
@@ -106,7 +105,7 @@ function tablesOf(sql: string, catalog: Catalog): { entity: EntityMetadata; perm
       ...read.flatMap(({ entities, reference }) =>
         entities.map((entity) => ({
           entity,
-          permission: PERMISSIONS[reference.role === 'target' ? scan.statement : 'select'],
+          permission: DEFAULT_PERMISSIONS[reference.role === 'target' ? scan.statement : 'select'],
         })),
       ),
       ...unplaced.map(({ entity }) => ({ entity, permission: 'VIEW' })),

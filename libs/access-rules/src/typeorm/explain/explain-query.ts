@@ -8,6 +8,7 @@ import {
   type ExpressionMap,
   mainMetadataOf,
 } from '../internals/builder.js';
+import { DEFAULT_PERMISSIONS } from '../conditions/default-permissions.js';
 import { whenSettled } from '../conditions/pending-rules.js';
 import { Protection } from '../conditions/protection.js';
 import { Catalog } from '../conditions/sql/catalog.js';
@@ -126,13 +127,3 @@ function uncheckedAliases(map: ExpressionMap, protection: Protection): AliasExpl
     };
   });
 }
-
-const DEFAULT_PERMISSIONS: Record<ExpressionMap['queryType'], string> = {
-  select: 'VIEW',
-  insert: 'CREATE',
-  update: 'EDIT',
-  relation: 'EDIT',
-  delete: 'DELETE',
-  'soft-delete': 'DELETE',
-  restore: 'DELETE',
-};

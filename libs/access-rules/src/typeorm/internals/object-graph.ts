@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { listOf } from './lists.js';
 import type { RelationMetadata } from './metadata.js';
 
 export type ObjectsByEntity = ReadonlyMap<EntityMetadata, readonly ObjectLiteral[]>;
@@ -19,7 +20,8 @@ export function reachableFrom(
     for (const object of objects) found.set(object, { metadata });
   }
   for (const [object, { metadata: parent }] of found) {
-    for (const relation of parent.relations.filter(isFollowed)) {
+    for (const relation of parent.relations) {
+      if (!isFollowed(relation)) continue;
       for (const held of membersOf(object, relation)) {
         if (found.has(held)) continue;
         const metadata = relation.inverseEntityMetadata.findInheritanceMetadata(held);
@@ -32,9 +34,9 @@ export function reachableFrom(
 
 /** The objects that a relation holds, whether it is to-one or to-many. */
 export function membersOf(object: ObjectLiteral, relation: RelationMetadata): ObjectLiteral[] {
-  return [relation.getEntityValue(object) as unknown]
-    .flat()
-    .filter((held): held is ObjectLiteral => typeof held === 'object' && held !== null);
+  return listOf<unknown>(relation.getEntityValue(object)).filter(
+    (held): held is ObjectLiteral => typeof held === 'object' && held !== null,
+  );
 }
 
 export function byEntity(objects: ReadonlyMap<ObjectLiteral, Reached>): ObjectsByEntity {

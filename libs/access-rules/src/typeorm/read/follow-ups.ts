@@ -5,10 +5,10 @@ import {
   type ExpressionMap,
   type JoinAttribute,
   type OpenSelectBuilder,
-  runnerView,
   viewOf,
 } from '../internals/builder.js';
 import { familyOf, type RelationMetadata } from '../internals/metadata.js';
+import { runnerView } from '../internals/runner-view.js';
 import type { Via } from '../conditions/subject.js';
 import { type Guard, guardOf, renewed } from './guard.js';
 import { GIVEN_PARENTS, loadedParents, type Parents } from './walker/outer-query.js';

@@ -66,6 +66,7 @@ export class FieldMasker {
     }).filter(({ columns }) => columns.size > 0);
 
     if (!keepsNames && tables.length === 0) return undefined;
+    for (const { decisions } of this.protections) decisions.hasMasks ||= tables.length > 0;
     const masking = maskingOf(fields, tables, options.map);
     return masking && { masking, conditions };
   }

@@ -5,12 +5,10 @@ import { endOf, type Page, type PageEnd } from './page.js';
 import { type Measures, Probes } from './probes.js';
 import type { Target } from './target.js';
 
-/** A page that took fewer milliseconds is left alone, unless its keys show that a form may pay. */
-const SLOW_PAGE = 2;
+/** A statement that took fewer milliseconds is left alone, unless its keys show that a form may pay. */
+const SLOW = 2;
 /** A page whose keys lie closer than this is quick in any form that reads them in order. */
 const WIDE_SPAN = 200;
-/** The same for a statement that can only gain by starting from an association's keys. */
-const SLOW_STATEMENT = 10;
 const MAX_LOSSES = 3;
 
 /**
@@ -74,8 +72,8 @@ export class Trial {
       if (isHinted || !isNew || wanted >= hint.failsAt) return false;
     }
     if (isHinted) return hint!.failsAt > wanted;
-    if (this.canDrive && time >= SLOW_STATEMENT) return true;
-    return isNear(end) && (time >= SLOW_PAGE || (end.span ?? 0) >= WIDE_SPAN);
+    if (this.canDrive && time >= SLOW) return true;
+    return isNear(end) && (time >= SLOW || (end.span ?? 0) >= WIDE_SPAN);
   }
 
   private async probe(probes: Probes, end: PageEnd | undefined): Promise<Measures | undefined> {

@@ -1,5 +1,6 @@
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { ExpressionMap } from '../../internals/builder.js';
+import { DEFAULT_PERMISSIONS } from '../../conditions/default-permissions.js';
 import { mapSettled } from '../../conditions/pending-rules.js';
 import type { Protection } from '../../conditions/protection.js';
 import type { Subject } from '../../conditions/subject.js';
@@ -16,13 +17,6 @@ import { type Edit, type EntityTable, type Plan, planOf, render } from './plan.j
 import { Proofs } from './proofs.js';
 
 export type { Masking };
-
-const STATEMENT_PERMISSIONS = {
-  select: 'VIEW',
-  insert: 'CREATE',
-  update: 'EDIT',
-  delete: 'DELETE',
-};
 
 export interface WalkOptions {
   /** The caller's values. */
@@ -131,10 +125,7 @@ export class AccessRuleWalker {
   /** Text that could not be read may do anything to a table, so any limit on it counts. */
   private refuseUnplaced({ sql, unplaced }: Plan): void {
     for (const protection of this.protections) {
-      const permissions = [
-        protection.permission ?? 'VIEW',
-        ...Object.values(STATEMENT_PERMISSIONS),
-      ];
+      const permissions = [protection.permission ?? 'VIEW', ...Object.values(DEFAULT_PERMISSIONS)];
       for (const { entity, name } of unplaced) {
         const isLimited = permissions.some((permission) => {
           const subject = { metadata: entity, alias: entity.name, permission, isRoot: false };
@@ -179,7 +170,7 @@ function targetSubjects(
   if (!protection.checksRoot) return [];
   const isSoft = map?.queryType === 'soft-delete' || map?.queryType === 'restore';
   const permissions = protection.permissionsFor(
-    STATEMENT_PERMISSIONS[isSoft ? 'delete' : scan.statement],
+    DEFAULT_PERMISSIONS[isSoft ? 'delete' : scan.statement],
   );
   return entities.flatMap((metadata) =>
     permissions.map((permission) => ({ metadata, alias: metadata.name, permission, isRoot: true })),
