@@ -6,7 +6,7 @@ import { type EntityClass, entityName } from '../expression/entity-class.js';
 import { isExpression } from '../expression/expression.js';
 import type { AccessRuleInterface, OwnerFields } from './access-rule.interface.js';
 import type { Criteria } from './criteria.js';
-import { andThen, isThenable, type MaybePromise } from './maybe-promise.js';
+import { allOf, andThen, isThenable, type MaybePromise } from './maybe-promise.js';
 import type { RegisteredRule } from './rule.explorer.js';
 import { RuleRegistry } from './rule.registry.js';
 import { sharesInstances } from './scoped-provider.js';
@@ -74,14 +74,12 @@ export class AccessRuleExecutor {
     return this.registry.covering(entityClass).length > 0;
   }
 
-  /** @internal */
-  async ownerFields(entityClass: EntityClass, scope: Scope): Promise<OwnerFields[]> {
-    const found: OwnerFields[] = [];
-    for (const rule of this.registry.covering(entityClass)) {
-      const fields = (await rule.instanceFor(scope.task)).getOwnerFields?.(entityClass);
-      if (fields) found.push(fields);
-    }
-    return found;
+  /** @internal Synchronous unless a rule's instance has yet to be made. */
+  ownerFields(entityClass: EntityClass, scope: Scope): MaybePromise<OwnerFields[]> {
+    const rules = this.registry.covering(entityClass);
+    return andThen(allOf(rules.map((rule) => rule.instanceFor(scope.task))), (instances) =>
+      instances.map((one) => one.getOwnerFields?.(entityClass)).filter((fields) => !!fields),
+    );
   }
 }
 

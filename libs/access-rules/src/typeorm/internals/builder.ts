@@ -15,6 +15,9 @@ export interface OpenBuilder {
   getQueryAndParameters(): [string, unknown[]];
   getSql(): string;
   setParameter(name: string, value: unknown): this;
+  hasParameter(name: string): boolean;
+  parameterIndex: number;
+  createParameter(value: unknown): string;
   execute(): Promise<unknown>;
   clone(): this;
   createQueryBuilder(queryRunner?: QueryRunner): this;
@@ -112,17 +115,6 @@ export function copyOfMap(map: ExpressionMap, dataSource: DataSource): Expressio
   }
   copy.orderBys = { ...map.orderBys };
   return copy;
-}
-
-/** Like `viewOf`, for a query runner, whose state must stay on the one real object. */
-export function runnerView(runner: QueryRunner, overrides: Partial<QueryRunner>): QueryRunner {
-  return new Proxy(runner, {
-    get(target, key) {
-      const value: unknown = Reflect.get(key in overrides ? overrides : target, key);
-      return typeof value === 'function' ? value.bind(target) : value;
-    },
-    set: (target, key, value) => Reflect.set(key in overrides ? overrides : target, key, value),
-  });
 }
 
 /** Methods of a builder that may answer with a builder of another class. */

@@ -58,7 +58,7 @@ export function addLinkSubjects(subjects: Subject[], operation: Operation): void
   new ManyToManySubjectBuilder(subjects).build();
 }
 
-/** The values that TypeORM would write for a subject now. The subject stays as it is. */
-export function valueSetOf(subject: Subject): ObjectLiteral {
-  return viewOf(subject, { updatedRelationMaps: [] }).createValueSetAndPopChangeMap();
+/** The values that TypeORM would write for these of a subject's changes. The subject stays as it is. */
+export function valueSetOf(subject: Subject, changeMaps: Subject['changeMaps']): ObjectLiteral {
+  return viewOf(subject, { changeMaps, updatedRelationMaps: [] }).createValueSetAndPopChangeMap();
 }

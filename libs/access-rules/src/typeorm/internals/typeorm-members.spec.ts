@@ -81,7 +81,7 @@ test.each<[string, any, string]>([
   [
     'QueryBuilder',
     QueryBuilder,
-    'obtainQueryRunner createWhereExpression createCteExpression replacePropertyNamesForTheWholeQuery getExistsCondition',
+    'obtainQueryRunner createWhereExpression createCteExpression replacePropertyNamesForTheWholeQuery getExistsCondition createParameter',
   ],
   ['UpdateQueryBuilder', UpdateQueryBuilder, 'createOrderByExpression createLimitExpression'],
   ['InsertQueryBuilder', InsertQueryBuilder, 'getInsertedColumns'],

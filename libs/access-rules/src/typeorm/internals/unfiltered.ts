@@ -1,6 +1,7 @@
 import { type DataSource, EntityManager, type QueryRunner } from 'typeorm';
-import { dataSourceOf, runnerView } from './builder.js';
+import { dataSourceOf } from './builder.js';
 import { withOwnRepositories } from './repositories.js';
+import { runnerView } from './runner-view.js';
 
 /**
  * A last argument to a runner's `query` or `stream`: the rules have been applied to this statement,

@@ -37,7 +37,7 @@ export const mysqlWrites: WriteDialect = {
       return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
     }
     const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
-    return `${operand} IN (${bind(columns.length === 1 ? rows.flat() : rows)})`;
+    return `${operand} IN (${bind(columns.length === 1 ? rows.map(([value]) => value) : rows)})`;
   },
   // A FLOAT is written with six digits, and a DOUBLE with all.
   valueText: ({ sql, form, isBinary }) =>
@@ -63,6 +63,8 @@ export const mysqlWrites: WriteDialect = {
   // A subquery opens a snapshot for its statement, even under READ COMMITTED.
   patientLock: (version) =>
     hasSnapshotIsolation(version) ? '/*M! SET STATEMENT innodb_snapshot_isolation=OFF FOR */ ' : '',
+  inTransaction: (type, version = '') =>
+    type === 'mariadb' && parseInt(version) >= 10 ? '@@in_transaction = 1' : undefined,
 
   abortsOnError: false,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,

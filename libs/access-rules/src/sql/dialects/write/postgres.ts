@@ -7,7 +7,8 @@ export const postgresWrites: WriteDialect = {
 
   keyText: ({ sql }) => `CAST(${sql} AS text)`,
   keysIn(table, columns, keys, bind) {
-    if (columns.length === 1) return `${columns[0]!.sql} = ANY(${bind(keys.flat())})`;
+    if (columns.length === 1)
+      return `${columns[0]!.sql} = ANY(${bind(keys.map(([text]) => text))})`;
     const rows = keys.map((key) =>
       Object.fromEntries(columns.map(({ databaseName }, index) => [databaseName, key[index]])),
     );
@@ -30,6 +31,7 @@ export const postgresWrites: WriteDialect = {
   byKeyHint: '',
   locksSubqueries: false,
   patientLock: () => '',
+  inTransaction: () => undefined,
 
   abortsOnError: true,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,

@@ -33,6 +33,7 @@ export const sqliteWrites: WriteDialect = {
   byKeyHint: '',
   locksSubqueries: false,
   patientLock: () => '',
+  inTransaction: () => undefined,
 
   abortsOnError: false,
   raise: (sql) => `json('!' || typeof(${sql})) IS NULL`,

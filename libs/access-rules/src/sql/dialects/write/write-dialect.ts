@@ -51,6 +51,8 @@ export interface WriteDialect {
   readonly freshIsolation?: 'READ COMMITTED';
   /** Starts a locking select that must not fail for a row that changed while it waited. */
   patientLock(serverVersion: string | undefined): string;
+  /** A condition that fails once the server has rolled the transaction back, where it has one. */
+  inTransaction(driverType: string, serverVersion: string | undefined): string | undefined;
 
   /** Whether a failed statement leaves its transaction unusable. */
   readonly abortsOnError: boolean;

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { byKeys } from '../rows/named-rows.js';
-import { storedColumnsOf } from '../rows/proposed-rows.js';
+import { storedColumnsOf } from '../rows/columns.js';
 import type { Check } from './change.js';
 import type { ChangeSet } from './change-set.js';
 import { InsertCheck } from './insert-check.js';

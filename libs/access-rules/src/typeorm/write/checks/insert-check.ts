@@ -2,9 +2,9 @@ import type { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { TRUE } from '../../../sql/condition.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
 import { chunks, identityOf } from '../../internals/lists.js';
-import { isAmong } from '../rows/columns.js';
+import { isAmong, storedColumnsOf } from '../rows/columns.js';
 import { byKeys } from '../rows/named-rows.js';
-import { insertedRows, storedColumnsOf } from '../rows/proposed-rows.js';
+import { insertedRows } from '../rows/proposed-rows.js';
 import type { Requirement } from '../rows/requirement.js';
 import type { RowQuery, StoredRow } from '../rows/row-query.js';
 import type { Key } from '../rows/row-sql.js';
@@ -35,6 +35,7 @@ export class InsertCheck implements Check {
   private readonly presets: Presets;
   private readonly rows = new Map<string, NewRow>();
   private identities?: Set<string>;
+  private returned?: { readonly rows: readonly StoredRow[]; readonly isStale: () => boolean };
 
   constructor(
     private readonly set: ChangeSet,
@@ -71,6 +72,22 @@ export class InsertCheck implements Check {
     return this.links.every(({ isCertain }) => isCertain);
   }
 
+  /**
+   * Runs an insert that returns its rows. If the rules read only those, and no statement follows,
+   * they need not be read again.
+   */
+  async returning<T extends { readonly rows: readonly StoredRow[] }>(
+    insert: (query: RowQuery) => Promise<T>,
+  ): Promise<T> {
+    const { set, create, fields, change } = this;
+    const requirements = [create, ...fields.map(({ requirement }) => requirement)];
+    if (requirements.some(({ hasLookups }) => hasLookups))
+      return insert(set.query(change.metadata));
+    const inserted = await insert(this.query());
+    this.returned = { rows: inserted.rows, isStale: set.connection.watch() };
+    return inserted;
+  }
+
   /** Takes the rows that a statement has made of these values. */
   record(
     rows: readonly StoredRow[],
@@ -92,10 +109,14 @@ export class InsertCheck implements Check {
     if (this.create.isAlways && this.fields.length + links.length === 0) return;
     const read = (query: RowQuery, keys: Key[]): Promise<StoredRow[]> =>
       byKeys(query.metadata.primaryColumns, keys).find(query);
-    const rows = await read(
-      this.query(),
-      [...this.rows.values()].map(({ key }) => key),
-    );
+    const { returned } = this;
+    const rows =
+      returned?.rows.length === this.rows.size && !returned.isStale()
+        ? returned.rows
+        : await read(
+            this.query(),
+            [...this.rows.values()].map(({ key }) => key),
+          );
     const mayBeGone = this.set.changes.some(({ kind }) => kind === 'delete');
     if (rows.length < this.rows.size && !mayBeGone) throw await this.denial();
     for (const row of rows) {
@@ -153,7 +174,7 @@ export class InsertCheck implements Check {
     const query = this.set.query(this.change.metadata).test(this.create);
     for (const { column, requirement } of this.fields)
       query.select([column], 'exact').test(requirement);
-    for (const { columns } of this.links) query.select(columns);
+    for (const { columns, isCertain } of this.links) if (!isCertain) query.select(columns);
     return query;
   }
 

@@ -1,5 +1,5 @@
 import type { ColumnMetadata } from '../../internals/metadata.js';
-import { storedColumnsOf } from '../rows/proposed-rows.js';
+import { storedColumnsOf } from '../rows/columns.js';
 import type { StoredRow } from '../rows/row-query.js';
 import type { Check, Removal } from './change.js';
 import type { ChangeSet } from './change-set.js';

@@ -1,5 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import type { OwnerFields } from '../../../rule/access-rule.interface.js';
+import { allOf, andThen, type MaybePromise } from '../../../rule/maybe-promise.js';
 import type { Protection } from '../../conditions/protection.js';
 import { groupBy } from '../../internals/lists.js';
 import {
@@ -19,21 +21,29 @@ export interface Table {
 }
 
 /** `root` is the top of its inheritance. */
-export async function describeTable(
+export function describeTable(
   root: EntityMetadata,
   protections: readonly Protection[],
-): Promise<Table> {
+): MaybePromise<Table> {
   const family = familyOf(root);
+  const answers = family.map((member) =>
+    allOf(
+      protections.map(({ executor, scope }) => executor.ownerFields(entityClassOf(member), scope)),
+    ),
+  );
+  return andThen(allOf(answers), (fields) => tableOf(family, fields));
+}
+
+/** `answers` has, for each member, what each protection's rules have named. */
+function tableOf(family: readonly EntityMetadata[], answers: readonly OwnerFields[][][]): Table {
   const owner: ColumnMetadata[] = [];
   const governed: ColumnMetadata[] = [];
-  for (const member of family) {
-    for (const { executor, scope } of protections) {
-      for (const fields of await executor.ownerFields(entityClassOf(member), scope)) {
-        owner.push(...columnsOf(member, fields.owner));
-        governed.push(...owner, ...columnsOf(member, fields.organization));
-      }
+  family.forEach((member, index) => {
+    for (const fields of answers[index]!.flat()) {
+      owner.push(...columnsOf(member, fields.owner));
+      governed.push(...owner, ...columnsOf(member, fields.organization));
     }
-  }
+  });
 
   const relations = family
     .flatMap((member) => member.relationsWithJoinColumns)

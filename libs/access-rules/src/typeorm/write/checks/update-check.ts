@@ -101,7 +101,7 @@ export class UpdateCheck implements Check {
       const differs: Differs = (columns, reading) =>
         overlap(columns, hidden) ||
         overlap(columns, unknown) ||
-        before.identity([...columns], reading) !== after.identity([...columns], reading);
+        before.identity(columns, reading) !== after.identity(columns, reading);
       const failure = asksRules && demands.failureOf(before, after, differs);
       if (failure) {
         const reread: Reread = async (one) => (await read(one, [row]))[0];

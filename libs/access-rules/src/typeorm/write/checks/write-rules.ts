@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { CompositeExpression } from '../../../expression/composite-expression.js';
 import type { Contribution, Preset } from '../../../rule/contribution.js';
+import { isThenable } from '../../../rule/maybe-promise.js';
 import { STORED, WRITTEN } from '../../conditions/decisions.js';
 import { mapSettled, PendingRules } from '../../conditions/pending-rules.js';
 import type { Protection } from '../../conditions/protection.js';
@@ -122,11 +123,14 @@ export class WriteRules {
       const fail = (error: unknown) => (): never => {
         throw error;
       };
-      const settled = describeTable(root, this.protections).then(
-        (table) => this.tables.set(root, () => table),
-        (error: unknown) => this.tables.set(root, fail(error)),
-      );
-      this.tables.set(root, fail(new PendingRules(root.name, settled)));
+      const keep = (table: Table): unknown => this.tables.set(root, () => table);
+      const described = describeTable(root, this.protections);
+      if (isThenable(described)) {
+        const settled = described.then(keep, (error: unknown) =>
+          this.tables.set(root, fail(error)),
+        );
+        this.tables.set(root, fail(new PendingRules(root.name, settled)));
+      } else keep(described);
     }
     return this.tables.get(root)!();
   }

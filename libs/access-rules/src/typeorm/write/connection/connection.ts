@@ -21,6 +21,8 @@ export class Connection {
   private isMarked = false;
   private isOver = false;
   private steps: Promise<unknown> = Promise.resolve();
+  /** The steps up to the last one that was not harmless. */
+  private barrier = this.steps;
 
   private constructor(
     readonly catalog: Catalog,
@@ -68,6 +70,13 @@ export class Connection {
 
   get hasBegun(): boolean {
     return !!this.transaction;
+  }
+
+  /** Gives a test of whether anybody has sent a statement since. Only a lease can tell that none has. */
+  watch(): () => boolean {
+    const { lease } = this;
+    const uses = lease?.uses;
+    return () => !lease || lease.uses !== uses;
   }
 
   /** Sends a statement to which the rules have been applied. */
@@ -129,15 +138,27 @@ export class Connection {
 
   /**
    * Runs one of TypeORM's statements after the one before it, unless that has failed. TypeORM
-   * starts a save's updates side by side, and none may land after a rollback or a deadlock.
+   * starts a save's updates side by side, and none may land after a rollback or a deadlock. One that
+   * `isHarmless` then does not wait for others of its kind, but its outcome still comes in order.
    */
-  step<T>(work: () => Promise<T>): Promise<T> {
-    const step = this.steps.then(() => {
+  step<T>(work: () => Promise<T>, isHarmless = false): Promise<T> {
+    const earlier = this.steps;
+    const own = (isHarmless ? this.barrier : earlier).then(() => {
       if (!this.isOver) return work();
       throw new AccessRuleError('The write that this statement belongs to has ended.');
     });
+    const inOrder = (): Promise<T> => earlier.then(() => own);
+    const step = isHarmless ? own.then(inOrder, inOrder) : own;
     this.steps = step;
+    if (!isHarmless) this.barrier = step;
     return step;
+  }
+
+  /** A condition that makes an update harmless as a `step`, where there is one. */
+  get whileOpen(): string | undefined {
+    const { dialect, dataSource } = this.catalog;
+    const { options, version } = dataSource.driver;
+    return this.transaction?.isOwn ? dialect.inTransaction(options.type, version) : undefined;
   }
 
   /** Makes `recover` keep what has been written so far. */

@@ -1,4 +1,5 @@
-import type { ColumnMetadata } from '../../internals/metadata.js';
+import type { EntityMetadata } from 'typeorm';
+import { type ColumnMetadata, familyOf, rootOf } from '../../internals/metadata.js';
 
 // Members of an inheritance each have an object of their own for a column that they share, so
 // columns are compared by name.
@@ -17,4 +18,15 @@ export function overlap(some: readonly ColumnMetadata[], all: readonly ColumnMet
 
 export function referencedBy(foreignKey: readonly ColumnMetadata[]): ColumnMetadata[] {
   return foreignKey.map(({ referencedColumn }) => referencedColumn!);
+}
+
+const stored = new WeakMap<EntityMetadata, readonly ColumnMetadata[]>();
+
+/** The columns of an entity's table, whichever class maps them. */
+export function storedColumnsOf(metadata: EntityMetadata): readonly ColumnMetadata[] {
+  if (!stored.has(metadata)) {
+    const all = [...familyOf(rootOf(metadata)), metadata].flatMap(({ columns }) => columns);
+    stored.set(metadata, distinct(all.filter(({ isVirtualProperty }) => !isVirtualProperty)));
+  }
+  return stored.get(metadata)!;
 }

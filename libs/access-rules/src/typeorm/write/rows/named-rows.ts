@@ -35,7 +35,7 @@ export function byValues(
       const rows = named(columns, batch.length, (sql) => sql.holds(columns, batch));
       found.push(await rows.find(...request));
     }
-    return found.flat();
+    return found.length === 1 ? found[0]! : found.flat();
   };
   return { count: keys.length, find };
 }

@@ -1,17 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { EntityMetadata } from 'typeorm';
 import { FALSE } from '../../../sql/condition.js';
-import { type ColumnMetadata, familyOf, rootOf } from '../../internals/metadata.js';
-import { distinct } from './columns.js';
+import type { ColumnMetadata } from '../../internals/metadata.js';
+import { storedColumnsOf } from './columns.js';
 import { type Key, RowSql } from './row-sql.js';
 import { FROM_SQL, type Values } from './values.js';
 
 // Selects of rows as a write would have left them, for one that the database has not let through.
-
-export function storedColumnsOf(metadata: EntityMetadata): ColumnMetadata[] {
-  const all = [...familyOf(rootOf(metadata)), metadata].flatMap(({ columns }) => columns);
-  return distinct(all.filter(({ isVirtualProperty }) => !isVirtualProperty));
-}
 
 /** New rows. What only SQL can tell is NULL in them. */
 export function insertedRows(

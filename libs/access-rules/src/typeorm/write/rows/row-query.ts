@@ -21,6 +21,11 @@ export interface SelectOptions {
   readonly from?: (sql: RowSql) => string;
 }
 
+/** Keys are read for every row, so their names are not put together. No name has a NUL. */
+function nameOf({ databaseName }: ColumnMetadata, reading: Reading): string {
+  return reading === 'key' ? databaseName : `${reading}\0${databaseName}`;
+}
+
 /** What the library wants to know of some rows of a table: columns, and which requirements hold. */
 export class RowQuery {
   private readonly items: ((sql: RowSql) => string)[] = [];
@@ -38,7 +43,7 @@ export class RowQuery {
   select(columns: readonly ColumnMetadata[], reading: Reading = 'key'): this {
     const { dialect } = this.connection.catalog;
     for (const column of columns) {
-      this.add(`${reading} ${column.databaseName}`, (sql) => {
+      this.add(nameOf(column, reading), (sql) => {
         const named = sql.column(column);
         if (reading === 'raw') return named.sql;
         return reading === 'key' ? dialect.keyText(named) : dialect.valueText(named);
@@ -61,7 +66,7 @@ export class RowQuery {
   /** Makes the statement raise an error at a row that does not meet the requirement. */
   insist(requirement: Requirement): this {
     const { dialect } = this.connection.catalog;
-    this.add('insisted', (sql) => {
+    this.add('\0insisted', (sql) => {
       const raise = dialect.raise(sql.column(this.metadata.primaryColumns[0]!).sql);
       return `CASE WHEN ${sql.meets(requirement)} THEN 1 WHEN ${raise} THEN 0 END`;
     });
@@ -120,6 +125,9 @@ export class RowQuery {
 
 /** The answer of a `RowQuery` for one row. */
 export class StoredRow {
+  private knownKey?: Key;
+  private knownIdentity?: string;
+
   constructor(
     readonly metadata: EntityMetadata,
     private readonly record: ObjectLiteral,
@@ -127,7 +135,7 @@ export class StoredRow {
   ) {}
 
   get key(): Key {
-    return this.texts(this.metadata.primaryColumns);
+    return (this.knownKey ??= this.texts(this.metadata.primaryColumns));
   }
 
   /** The row's own class, in single-table inheritance. */
@@ -140,11 +148,12 @@ export class StoredRow {
   }
 
   texts(columns: readonly ColumnMetadata[], reading: 'key' | 'exact' = 'key'): Key {
-    return columns.map(({ databaseName }) => this.read(`${reading} ${databaseName}`) as string);
+    return columns.map((column) => this.read(nameOf(column, reading)) as string);
   }
 
-  /** Equal for rows that are equal in these columns. */
-  identity(columns = this.metadata.primaryColumns, reading?: 'exact'): string {
+  /** Equal for rows that are equal in these columns, by default those of the primary key. */
+  identity(columns?: readonly ColumnMetadata[], reading?: 'exact'): string {
+    if (!columns) return (this.knownIdentity ??= JSON.stringify(this.key));
     return JSON.stringify(this.texts(columns, reading));
   }
 
@@ -152,10 +161,7 @@ export class StoredRow {
   objectIdentity(columns: readonly ColumnMetadata[], catalog: Catalog): string {
     const { driver } = catalog.dataSource;
     const values = columns.map((column) => {
-      const loaded: unknown = driver.prepareHydratedValue(
-        this.read(`raw ${column.databaseName}`),
-        column,
-      );
+      const loaded: unknown = driver.prepareHydratedValue(this.read(nameOf(column, 'raw')), column);
       return asKey(column, driver.preparePersistentValue(loaded, column), catalog);
     });
     return identityOf(values);

@@ -1,12 +1,11 @@
-import type { EntityMetadata } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { viewOf } from '../../internals/builder.js';
 import { groupBy, identityOf } from '../../internals/lists.js';
 import { type ColumnMetadata, endsOf } from '../../internals/metadata.js';
 import { type Subject, valueSetOf } from '../../internals/persistence.js';
 import type { Change, Linking, Removal, Update } from '../checks/change.js';
 import type { WriteRules } from '../checks/write-rules.js';
-import { distinct, isAmong, referencedBy } from '../rows/columns.js';
+import { distinct, isAmong, overlap, referencedBy } from '../rows/columns.js';
 import { byValues, type NamedRows } from '../rows/named-rows.js';
 import { storedValue, type Values, valuesIn } from '../rows/values.js';
 import type { SetClause } from '../statements/statement-values.js';
@@ -65,9 +64,7 @@ function updatesOf(
   const entries = subjects.map((subject) => {
     const values = valuesOf(subject, catalog);
     const sql = sqlOf(subject);
-    const named = subject.changeMaps.flatMap(
-      ({ column, relation }) => column ?? relation!.joinColumns,
-    );
+    const named = subject.changeMaps.flatMap(columnsOf);
     const assigned = [...named.filter(({ isUpdate }) => isUpdate), ...(sql?.columns ?? [])];
     const isMoved = (column: ColumnMetadata): boolean =>
       identityOf([values.of(column)]) !==
@@ -148,6 +145,18 @@ function rowsOf(
 
 function valuesOf(subject: Subject, catalog: Catalog): Values {
   // Taken now, since TypeORM empties the list as it writes.
-  const planned = viewOf(subject, {});
-  return valuesIn(() => valueSetOf(planned), catalog);
+  const { changeMaps } = subject;
+  const about = (columns: readonly ColumnMetadata[]): ObjectLiteral =>
+    valueSetOf(
+      subject,
+      changeMaps.filter((change) => overlap(columnsOf(change), columns)),
+    );
+  return {
+    of: (column) => storedValue(column, about([column]), catalog),
+    names: (relation) => relation.getEntityValue(about(relation.joinColumns)) != null,
+  };
+}
+
+function columnsOf({ column, relation }: Subject['changeMaps'][number]): ColumnMetadata[] {
+  return column ? [column] : relation!.joinColumns;
 }

@@ -11,7 +11,7 @@ import { InsertCheck } from '../checks/insert-check.js';
 import { JunctionCheck } from '../checks/junction-check.js';
 import { RemovalCheck } from '../checks/removal-check.js';
 import { UpdateCheck } from '../checks/update-check.js';
-import { storedColumnsOf } from '../rows/proposed-rows.js';
+import { storedColumnsOf } from '../rows/columns.js';
 import type { Key } from '../rows/row-sql.js';
 import { Statement } from '../statements/statement.js';
 import { SetClause } from '../statements/statement-values.js';
@@ -117,7 +117,7 @@ export class SubjectChecks {
     const builder = mustBeInserted
       ? plain.insert().into(metadata.target).values(values)
       : plain.update(metadata.target).set(values);
-    builder.expressionMap.extraReturningColumns = storedColumnsOf(metadata);
+    builder.expressionMap.extraReturningColumns = [...storedColumnsOf(metadata)];
     const statement = Statement.of(
       this.guard.protect(builder, this.guard) as unknown as ProtectedBuilder,
       connection,

@@ -1,8 +1,9 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
-import { mainMetadataOf, type OpenBuilder } from '../../internals/builder.js';
-import { plainManager, sendChecked } from '../../internals/unfiltered.js';
+import { mainMetadataOf, type OpenBuilder, toDriverSql } from '../../internals/builder.js';
+import { listOf } from '../../internals/lists.js';
+import { plainManager } from '../../internals/unfiltered.js';
 import type { Guard } from '../../read/guard.js';
 import type { ProtectedBuilder } from '../../read/rendering.js';
 import type { ChangeSet } from '../checks/change-set.js';
@@ -15,6 +16,9 @@ import { insertedValues } from '../statements/statement-values.js';
 import { updateOf } from '../statements/update.js';
 import { denyingFirst } from '../statements/violations.js';
 import type { SubjectChecks } from './subject-checks.js';
+
+/** The statements of which TypeORM sends one for each row, side by side. */
+const BY_ROW = ['update', 'soft-delete', 'restore'];
 
 /**
  * Sends the statements that TypeORM writes for subjects that have been admitted. Most go as they
@@ -44,27 +48,34 @@ export class SubjectStatements {
   }
 
   private execute(builder: OpenBuilder): Promise<unknown> {
-    const { callListeners } = builder.expressionMap;
+    const { callListeners, queryType, valuesSet } = builder.expressionMap;
     const metadata = mainMetadataOf(builder.expressionMap);
     // Only what TypeORM writes to keep a tree whole has its listeners on.
     if (!metadata || metadata.isClosureJunction || callListeners) return builder.execute();
+    const { connection } = this.set;
+    const rows = valuesSet ? listOf(valuesSet as ObjectLiteral) : [];
+    const isPlain = !rows.some((row) => hasSql(metadata, row));
+    const fence = isPlain && BY_ROW.includes(queryType) && connection.whileOpen;
+    if (fence) builder.expressionMap.extraAppendedAndWhereCondition = fence;
     const send = (): Promise<QueryResult> =>
-      this.set.connection.step(() => this.send(builder, metadata));
+      connection.step(() => this.send(builder, metadata, isPlain), !!fence);
     return sendingThrough(builder, this.runner, send).execute();
   }
 
-  private async send(builder: OpenBuilder, metadata: EntityMetadata): Promise<QueryResult> {
+  private async send(
+    builder: OpenBuilder,
+    metadata: EntityMetadata,
+    isPlain: boolean,
+  ): Promise<QueryResult> {
     const { set, checks } = this;
     const { connection } = set;
-    const { queryType, valuesSet, whereEntities } = builder.expressionMap;
-    const rows = valuesSet ? [valuesSet as ObjectLiteral].flat() : [];
-    const isPlain = !rows.some((row: ObjectLiteral) => hasSql(metadata, row));
+    const { queryType, whereEntities } = builder.expressionMap;
     const check = queryType === 'insert' ? checks.insertInto(metadata) : undefined;
     const keys =
       queryType === 'insert' || this.inserted.has(whereEntities[0])
         ? undefined
         : checks.confinementOf(metadata);
-    await this.keepEarlierInserts(queryType, metadata);
+    if (this.followsInserts(queryType, metadata)) await connection.mark();
 
     if (queryType === 'insert' && (check?.isNeeded || !isPlain)) {
       const statement = this.statementOf(builder, isPlain);
@@ -75,8 +86,7 @@ export class SubjectStatements {
         : statement.run({});
     }
     const write = (): Promise<QueryResult> => {
-      if (isPlain && !keys)
-        return sendChecked(connection.runner, ...builder.getQueryAndParameters(), true);
+      if (isPlain && !keys) return connection.send(...this.asItIs(builder));
       const statement = this.statementOf(builder, false);
       const sql = statement.rowSql();
       return statement.run({ sql, condition: keys && sql.hasKey(metadata.primaryColumns, keys) });
@@ -96,15 +106,19 @@ export class SubjectStatements {
   }
 
   /** Whether a row that a constraint keeps out is forbidden may depend on the rows made before it. */
-  private async keepEarlierInserts(
-    queryType: string,
-    { tablePath }: EntityMetadata,
-  ): Promise<void> {
+  private followsInserts(queryType: string, { tablePath }: EntityMetadata): boolean {
     const table = `${queryType} ${tablePath}`;
-    if (this.hasInserted && table !== this.lastTable && this.checks.isNeeded)
-      await this.set.connection.mark();
+    const follows = this.hasInserted && table !== this.lastTable && this.checks.isNeeded;
     this.lastTable = table;
     this.hasInserted ||= queryType === 'insert';
+    return follows;
+  }
+
+  /** A protected builder reuses the work on the text, which is the same for row after row. */
+  private asItIs(plain: OpenBuilder): [string, unknown[]] {
+    const builder = this.guard.protect(plain, this.guard) as ProtectedBuilder;
+    const { dataSource } = this.set.connection.catalog;
+    return toDriverSql(dataSource, builder.unprotectedQuery(), builder.unprotectedParameters());
   }
 
   private statementOf(builder: OpenBuilder, isPlain: boolean): Statement {

@@ -16,7 +16,7 @@ export function planInsert(set: ChangeSet, statement: Statement): Run {
   const check = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
   return async () => {
     if (!check.isNeeded) return statement.run({});
-    if (standsAlone(statement) && (await check.needsOnlyOwnColumns())) {
+    if (standsAlone(statement) && !mayConflict(statement) && (await check.needsOnlyOwnColumns())) {
       return runSelfChecking(set, statement, check);
     }
     await set.connection.answer(() => statement.askRules());
@@ -25,15 +25,17 @@ export function planInsert(set: ChangeSet, statement: Statement): Run {
   };
 }
 
-/** It is a transaction of its own, and returns each of its rows. */
-function standsAlone({ connection, builder, plan }: Statement): boolean {
+/** It is a transaction of its own, reads no table, and returns the rows that it writes. */
+export function standsAlone({ connection, builder, plan }: Statement): boolean {
   const { dialect, dataSource } = connection.catalog;
-  const { onIgnore, onUpdate, onConflict, insertFromSelect } =
-    builder.expressionMap as ExpressionMap & { onConflict?: string };
   if (connection.hasBegun || connection.isNested || dialect.sharesConnection) return false;
-  if (onIgnore || onUpdate || onConflict || insertFromSelect || plan.tables.length > 1)
-    return false;
+  if (builder.expressionMap.insertFromSelect || plan.tables.length > 1) return false;
   return dataSource.driver.isReturningSqlSupported('insert');
+}
+
+function mayConflict({ builder }: Statement): boolean {
+  const map = builder.expressionMap as ExpressionMap & { onConflict?: string };
+  return !!(map.onIgnore || map.onUpdate || map.onConflict);
 }
 
 /** A forbidden row makes the statement itself fail, which saves a transaction and a select. */
@@ -72,7 +74,7 @@ export async function runInsert(
   if (!run) return statement.run({});
   const { result, rows, isInOrder } = await denyingFirst(
     set.connection,
-    () => run(set.query(statement.metadata)),
+    () => check.returning(run),
     (violation) => check.judgeUnwritten(values, violation),
   );
   check.record(rows, values, isInOrder);

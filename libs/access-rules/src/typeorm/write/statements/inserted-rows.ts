@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
-import { identityOf } from '../../internals/lists.js';
+import { identityOf, listOf } from '../../internals/lists.js';
 import { byValues } from '../rows/named-rows.js';
 import type { RowQuery, StoredRow } from '../rows/row-query.js';
 import { findConflicts, uniqueKeysOf } from '../rows/unique-keys.js';
@@ -67,7 +67,7 @@ async function runReturning(
     : await dialect.plainInsertResult({
         driverType: dataSource.options.type,
         count: rows.length,
-        given: insertFromSelect ? undefined : [valuesSet].flat().length,
+        given: insertFromSelect ? undefined : listOf(valuesSet).length,
         firstId: rows[0]?.texts(counted)[0],
         query: async (text) => (await connection.send(text)).records as ObjectLiteral[],
       });

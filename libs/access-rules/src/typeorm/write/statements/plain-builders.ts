@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
-import { type OpenBuilder, runnerView, viewOf } from '../../internals/builder.js';
+import { type OpenBuilder, viewOf } from '../../internals/builder.js';
+import { runnerView } from '../../internals/runner-view.js';
 import { sendChecked, unfiltered } from '../../internals/unfiltered.js';
 import type { Connection } from '../connection/connection.js';
 
@@ -17,7 +18,10 @@ export function runnerFor(
 ): QueryRunner {
   const { runner, events } = connection;
   const query = (sql: string, values?: unknown[], isStructured?: boolean): Promise<unknown> =>
-    connection.step(() => sendChecked(runner, sql, values, isStructured));
+    connection.step(
+      () => sendChecked(runner, sql, values, isStructured),
+      !!connection.whileOpen && sql.startsWith('SELECT '),
+    );
   const { broadcaster } = events;
   return runnerView(unfiltered(runner), {
     query,
@@ -54,8 +58,9 @@ export function divertWrites<T extends object>(
     const become = methods[name]!;
     methods[name] = (...args) => {
       const write = become.apply(builder, args);
+      const { execute: own } = write as { execute: () => Promise<unknown> };
       write.execute = () => {
-        delete (write as Partial<OpenBuilder>).execute;
+        write.execute = own;
         return execute(write);
       };
       return write;

@@ -5,8 +5,7 @@ import type { ProtectedBuilder } from '../../read/rendering.js';
 import type { PassedOver } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { askAboutAnyValues } from '../checks/any-values.js';
-import { isAmong } from '../rows/columns.js';
-import { storedColumnsOf } from '../rows/proposed-rows.js';
+import { isAmong, storedColumnsOf } from '../rows/columns.js';
 import { planInsert } from './insert.js';
 import { isUpsert } from './inserted-rows.js';
 import { planJunction } from './junction.js';
@@ -82,7 +81,7 @@ export function rehearse(
     map.updateEntity &&
     (map.queryType === 'insert' || map.whereEntities.length > 0)
   ) {
-    map.extraReturningColumns = storedColumnsOf(metadata);
+    map.extraReturningColumns = [...storedColumnsOf(metadata)];
   }
   steps.push(() => {
     const statement = Statement.of(viewOf(builder, { expressionMap: map }), connection);

@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
+import { listOf } from '../../internals/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
-import { distinct, isAmong } from '../rows/columns.js';
-import { storedColumnsOf } from '../rows/proposed-rows.js';
+import { distinct, isAmong, storedColumnsOf } from '../rows/columns.js';
 import { asKey, FROM_SQL, storedValue, type Values } from '../rows/values.js';
 import { type Assignment, assignmentsOf } from './assignments.js';
 import type { Statement } from './statement.js';
@@ -79,17 +79,15 @@ export function insertedValues({ builder, metadata, connection }: Statement): {
   );
   const assigned = distinct([...defaulted, ...written]);
   if (insertFromSelect) return { assigned };
-  const values = [valuesSet as ObjectLiteral | ObjectLiteral[]]
-    .flat()
-    .map((row: ObjectLiteral, index): Values => ({
-      of(column) {
-        if (!isAmong(column, written)) return undefined;
-        const own = metadata.findColumnWithDatabaseName(column.databaseName)!;
-        const given = storedValue(own, row, connection.catalog);
-        const drawn = given === undefined && locallyGenerated[index];
-        return drawn ? storedValue(own, drawn, connection.catalog) : given;
-      },
-      names: (relation) => relation.getEntityValue(row) != null,
-    }));
+  const values = listOf(valuesSet as ObjectLiteral).map((row: ObjectLiteral, index): Values => ({
+    of(column) {
+      if (!isAmong(column, written)) return undefined;
+      const own = metadata.findColumnWithDatabaseName(column.databaseName)!;
+      const given = storedValue(own, row, connection.catalog);
+      const drawn = given === undefined && locallyGenerated[index];
+      return drawn ? storedValue(own, drawn, connection.catalog) : given;
+    },
+    names: (relation) => relation.getEntityValue(row) != null,
+  }));
   return { assigned, values };
 }

@@ -1,6 +1,6 @@
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Edit } from '../../read/walker/plan.js';
-import type { Key } from '../rows/row-sql.js';
+import type { Key, RowSql } from '../rows/row-sql.js';
 import type { Assignment } from './assignments.js';
 import type { Amendment, Statement } from './statement.js';
 
@@ -12,14 +12,14 @@ export interface Kept {
 }
 
 /**
- * Makes an upsert raise an error at a conflict with any row but these. With `isBlind`, it must not
- * show whether a row's values were the same already.
+ * Makes an upsert raise an error at a conflict with a row for which `mayMeet` does not hold. With
+ * `isBlind`, it must not show whether a row's values were the same already.
  */
 export function guardUpsert(
   statement: Statement,
-  keys: readonly Key[],
-  kept: readonly Kept[],
-  isBlind: boolean,
+  mayMeet: (sql: RowSql) => string,
+  kept: readonly Kept[] = [],
+  isBlind = false,
 ): Amendment {
   const { plan, metadata, connection } = statement;
   const { primaryColumns } = metadata;
@@ -39,7 +39,7 @@ export function guardUpsert(
     ),
     text(assignment.end, 2, ' END'),
   ]);
-  const opening = `CASE WHEN ${sql.hasKey(primaryColumns, keys)} THEN (`;
+  const opening = `CASE WHEN ${mayMeet(sql)} THEN (`;
   const closing = `) ELSE ${connection.catalog.dialect.raise(first.sql)} END`;
   const { conflictUpdate: site, duplicateKeyUpdate } = plan.scan.insert;
   if (!site) {

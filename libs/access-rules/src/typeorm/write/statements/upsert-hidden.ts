@@ -33,6 +33,7 @@ export class HiddenInUpsert {
     private readonly statement: Statement,
     private readonly clause: SetClause,
     private readonly update: UpdateCheck,
+    private readonly values: readonly Values[] = [],
   ) {
     const { metadata: parent } = statement;
     const target = conflictTarget(statement) ?? [];
@@ -56,7 +57,8 @@ export class HiddenInUpsert {
   }
 
   get isPossible(): boolean {
-    return this.links.length > 0 || this.update.demands.hidden.length > 0;
+    const isEmptied = ({ columns }: Link): boolean => this.emptying(columns[0]!).length > 0;
+    return this.links.some(isEmptied) || this.update.demands.hidden.length > 0;
   }
 
   /** Whether the upsert gives any of the locked rows a value in place of a hidden one. */
@@ -66,7 +68,7 @@ export class HiddenInUpsert {
   }
 
   /** What must stay as it is in the rows that are locked. */
-  async find(values: readonly Values[]): Promise<Kept[]> {
+  async find(): Promise<Kept[]> {
     const { set, statement, clause, update } = this;
     const { metadata } = statement;
     const locked = update.rows.map(({ before }) => before);
@@ -74,10 +76,10 @@ export class HiddenInUpsert {
     for (const { column, requirement } of update.demands.hidden) {
       const hidden = locked.filter((row) => !row.meets(requirement));
       if (!clause.assignmentOf(column)?.isIncoming || hidden.length === 0) continue;
-      found.push([column, await this.givenNull(hidden, column, values)]);
+      found.push([column, await this.givenNull(hidden, column)]);
     }
     for (const { columns, shown } of this.links) {
-      const keys = (await this.givenNull(locked, columns[0]!, values)).map(({ key }) => key);
+      const keys = (await this.givenNull(locked, columns[0]!)).map(({ key }) => key);
       const hidden = await set
         .query(metadata)
         .run(
@@ -99,18 +101,20 @@ export class HiddenInUpsert {
     });
   }
 
+  /** The rows of values that have for this column what a loaded object has for a NULL. */
+  private emptying(column: ColumnMetadata): Values[] {
+    const { catalog } = this.set.rules;
+    const { driver } = catalog.dataSource;
+    const blank: unknown = driver.preparePersistentValue(loadedNull(column, catalog), column);
+    return this.values.filter((row) => Object.is(row.of(column) ?? blank, blank));
+  }
+
   private async givenNull(
     rows: readonly StoredRow[],
     column: ColumnMetadata,
-    values: readonly Values[],
   ): Promise<StoredRow[]> {
     const { set, statement } = this;
-    const { catalog } = set.rules;
-    const { driver } = catalog.dataSource;
-    const blank: unknown = driver.preparePersistentValue(loadedNull(column, catalog), column);
-    const empty = values.filter(
-      (row) => row.of(column) == null || Object.is(row.of(column), blank),
-    );
+    const empty = this.emptying(column);
     if (rows.length === 0 || empty.length === 0) return [];
     const met = await findConflicts(
       set.query(statement.metadata),

@@ -1,6 +1,7 @@
 import type { QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
+import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
@@ -8,8 +9,10 @@ import { UpdateCheck } from '../checks/update-check.js';
 import { overlap } from '../rows/columns.js';
 import { byKeys, type NamedRows } from '../rows/named-rows.js';
 import type { StoredRow } from '../rows/row-query.js';
+import type { RowSql } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
 import type { Values } from '../rows/values.js';
+import { standsAlone } from './insert.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
@@ -46,19 +49,58 @@ export class Upsert {
     this.clause = new SetClause(statement);
     this.insert = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
     this.update = new UpdateCheck(set, this.updateOf(values, 'forbidden'));
-    this.hidden = new HiddenInUpsert(set, statement, this.clause, this.update);
-    statement.askRules();
+    this.hidden = new HiddenInUpsert(set, statement, this.clause, this.update, values);
   }
 
   async run(): Promise<QueryResult> {
     const { set, statement, insert, update } = this;
-    const { connection } = set;
     if (!insert.isLimited && !update.isNeeded && !this.hidden.isPossible) return statement.run({});
     if (statement.builder.expressionMap.onIgnore) {
       throw new AccessRuleError(
         `An insert of ${statement.metadata.name} cannot be checked with both orIgnore() and orUpdate(). Use one.`,
       );
     }
+    if (!(await this.canCheckItself())) return this.runLocking(() => this.write());
+    try {
+      return await this.writeSelfChecking();
+    } catch (error) {
+      // Nothing is written. The whole check finds out why, and what the caller may be told.
+      const { dialect } = set.rules.catalog;
+      if (dialect.isRaised(driverErrorOf(error))) return this.runLocking(() => this.write());
+      if (!dialect.violationOf(driverErrorOf(error))) throw error;
+      return this.runLocking(() => Promise.reject(error as Error));
+    }
+  }
+
+  /** Whether the rules ask the same of new and changed rows, and nothing that is not in the row. */
+  private async canCheckItself(): Promise<boolean> {
+    const { statement, clause, insert, update } = this;
+    const { edit, stored, isSpecial } = update.demands;
+    // The insert's check of a link covers the same value in a stored row.
+    const isIncoming = (column: ColumnMetadata): unknown => clause.assignmentOf(column)?.isIncoming;
+    return (
+      standsAlone(statement) &&
+      !isSpecial &&
+      !this.hidden.isPossible &&
+      edit.equals(insert.create) &&
+      stored.among.every(({ hasLookups }) => !hasLookups) &&
+      update.links.every(({ columns, isComputed }) => !isComputed && columns.every(isIncoming)) &&
+      insert.needsOnlyOwnColumns()
+    );
+  }
+
+  /** One statement, which fails at a row that is forbidden before or afterwards. */
+  private async writeSelfChecking(): Promise<QueryResult> {
+    const { set, statement, insert, update, values } = this;
+    const query = set.query(statement.metadata).insist(insert.create);
+    const guard = guardUpsert(statement, (sql) => sql.meets(...update.demands.stored.among));
+    return (await insertRunner(statement, values)!(query, guard)).result;
+  }
+
+  private async runLocking(write: () => Promise<QueryResult>): Promise<QueryResult> {
+    const { set, statement, insert, update } = this;
+    const { connection } = set;
+    await connection.answer(() => statement.askRules());
     if (connection.hasBegun) await connection.mark();
     await connection.begin();
     await set.admit([insert, update]);
@@ -66,11 +108,7 @@ export class Upsert {
 
     for (;;) {
       try {
-        return await denyingFirst(
-          connection,
-          () => this.write(),
-          (why) => this.judgeUnwritten(why),
-        );
+        return await denyingFirst(connection, write, (why) => this.judgeUnwritten(why));
       } catch (error) {
         if (!connection.catalog.dialect.isRaised(driverErrorOf(error))) throw error;
       }
@@ -86,11 +124,12 @@ export class Upsert {
     const { set, statement, update, hidden, values } = this;
     const run = insertRunner(statement, values);
     if (!run) throw untoldRows(statement);
-    const kept = await hidden.find(values ?? []);
+    const kept = await hidden.find();
 
     const query = set.query(statement.metadata).select(conflictKeys(statement).flat());
     const keys = update.rows.map(({ key }) => key);
-    const written = await run(query, guardUpsert(statement, keys, kept, hidden.isOverwritten));
+    const isLocked = (sql: RowSql): string => sql.hasKey(statement.metadata.primaryColumns, keys);
+    const written = await run(query, guardUpsert(statement, isLocked, kept, hidden.isOverwritten));
     this.sortOut(written);
     const { dialect } = set.rules.catalog;
     if (hidden.isOverwritten)

@@ -1,0 +1,113 @@
+import { NullComparison, Path } from 'nestjs-access-rules';
+import { Entity, type EntityManager, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
+import { rule } from '../support/app.js';
+import { DATABASES } from '../support/databases.js';
+import { Login, SHOP } from './support/shop.js';
+import { outcomeOf, useStage } from './support/stage.js';
+
+// Where a write saves itself a statement or a wait, its verdict must be that of the whole check.
+
+/** May be made only without a partner. */
+@Entity()
+class Dancer {
+  @PrimaryGeneratedColumn() id!: number;
+  @ManyToOne(() => Dancer) partner!: Dancer | null;
+}
+
+const ALONE = rule({ entityClass: Dancer, permission: 'CREATE' }, (criteria) =>
+  criteria.andExpression(new NullComparison(new Path('partner'))),
+);
+
+const login = (id: number, more = {}) => ({
+  id,
+  email: `${id}@example.com`,
+  ownerId: 1,
+  name: 'new',
+  ...more,
+});
+
+describe.each(DATABASES)('on %s', (name) => {
+  const stage = useStage(name, {
+    entities: [...SHOP.entities, Dancer],
+    rules: [...SHOP.rules, ALONE],
+    rows: SHOP.rows,
+  });
+  const statementsOf = async (write: (manager: EntityManager) => Promise<unknown>) => {
+    const sent: string[] = [];
+    stage.subscribe({ beforeQuery: ({ query }) => void sent.push(query.trim().split(' ')[0]) });
+    await stage.as(write);
+    return sent.splice(0);
+  };
+
+  describe('an upsert under a rule that reads only its own row', () => {
+    const upsert = (rows: object[]) => (manager: EntityManager) =>
+      manager.upsert(Login, rows, ['id']);
+
+    test('writes stored and new rows, on a server with one statement', async () => {
+      const sent = await statementsOf(upsert([login(1), login(3)]));
+      if (name !== 'sqlite') expect(sent).toEqual(['INSERT']);
+      expect(await stage.column('login', 'name')).toEqual(['new', '', 'new']);
+    });
+
+    test('sets a link to a visible row', async () => {
+      await stage.as(upsert([1, 3].map((id) => login(id, { product: { id: 1 } }))));
+      expect(await stage.column('login', 'productId')).toEqual([1, null, 1]);
+    });
+
+    test.each<[string, object]>([
+      ["takes another's row", login(2)],
+      ["writes to another's row what it holds already", login(2, { ownerId: 2, name: '' })],
+      ['gives a row away', login(1, { ownerId: 2 })],
+      ['makes a row for another', login(4, { ownerId: 2 })],
+      ['links a stored row to a hidden one', login(1, { product: { id: 2 } })],
+      ['links a new row to a hidden one', login(4, { product: { id: 2 } })],
+      ['is forbidden and a duplicate', login(4, { ownerId: 2, email: '2@example.com' })],
+    ])('is denied as a whole if its last row %s', async (_, row) => {
+      await stage.denied(upsert([login(3), row]));
+    });
+
+    test('gets the error of the database for an allowed duplicate', async () => {
+      await stage.reset({ login: [1, 3].map((id) => login(id, { name: '' })) });
+      const outcome = await outcomeOf(stage.as(upsert([login(1, { email: '3@example.com' })])));
+      expect(outcome).toMatch(/duplicate|unique/i);
+      expect(await stage.column('login', 'name')).toEqual(['', '']);
+    });
+  });
+
+  describe('a save of new rows', () => {
+    test('judges them as its insert returns them, on a server', async () => {
+      const sent = await statementsOf((manager) => manager.save(Login, login(3)));
+      if (name !== 'sqlite') expect(sent.slice(-2)).toEqual(['INSERT', 'COMMIT']);
+      await stage.denied((manager) => manager.save(Login, login(4, { ownerId: 2 })));
+    });
+
+    test('judges them again where TypeORM completes them with an update', async () => {
+      const [first, second] = [new Dancer(), new Dancer()];
+      [first.partner, second.partner] = [second, first];
+      await stage.denied((manager) => manager.save([first, second]));
+    });
+  });
+
+  if (name !== 'mariadb') return;
+
+  test("none of a save's later updates lands after a deadlock has ended its transaction", async () => {
+    await stage.reset({ login: [3, 4, 5].map((id) => login(id, { name: 'old' })) });
+    const rival = stage.dataSource.createQueryRunner();
+    await rival.startTransaction();
+    // The server ends the transaction that has changed fewer rows.
+    await rival.query("UPDATE deal SET stage = 'busy'");
+    await rival.query("INSERT INTO login (id, email) VALUES (9, 'taken@example.com')");
+
+    const changes = [login(3), login(4, { email: 'taken@example.com' }), login(5, { ownerId: 2 })];
+    const saving = outcomeOf(stage.as((manager) => manager.save(Login, changes)));
+    const waiting = `SELECT 1 FROM information_schema.processlist
+      WHERE db = DATABASE() AND info LIKE 'UPDATE%taken@%' AND time_ms > 50`;
+    while ((await stage.dataSource.query(waiting)).length === 0);
+    await rival.query('SELECT 1 FROM login WHERE id = 3 FOR UPDATE');
+    await rival.rollbackTransaction();
+    await rival.release();
+
+    expect(await saving).toMatch(/deadlock/i);
+    expect(await stage.column('login', 'name')).toEqual(['old', 'old', 'old']);
+  });
+});
