@@ -47,8 +47,9 @@ export async function runQuery(
   }
 
   await warmUpBuilding(scenario, form, contenders, seconds);
-  // The scenarios share the code that runs a query, so the lookups warm it up for the rest.
-  const samples = await race(racing, seconds, seconds * (scenario.name === 'lookup' ? 1_000 : 50));
+  // The scenarios share the code that runs a statement, so the shortest warm it up for the rest.
+  const warmUpRounds = ['lookup', 'update'].includes(scenario.name) ? 4_000 : 50;
+  const samples = await race(racing, seconds, seconds * warmUpRounds);
   const extraStatements = (await sentBy(library)) - (await sentBy(racing.baseline!));
   return {
     kind,
@@ -77,7 +78,7 @@ async function warmUpBuilding(
     await contenders.library(building),
     (await contenders.baselines(building))[form]!,
   ];
-  for (let step = 0; step < seconds * 1_000; step++) {
+  for (let step = 0; step < seconds * 3_000; step++) {
     for (const operation of operations) await operation(step);
   }
 }

@@ -5,6 +5,8 @@ import { type Database, type Server, SERVERS, withDatabase } from './database.js
 import { type Checked, Prospect, startApp } from './model.js';
 import { firmAt, newProspects, type Scenario, scenariosOf } from './scenarios.js';
 
+const WARM_UP_ROUNDS = 600;
+
 export interface WriteOptions {
   readonly databases: readonly Server[];
   readonly seconds: number;
@@ -41,6 +43,7 @@ export async function measureWrites(
       const checked = await startApp(database.dataSource);
       let turns = 0;
       const nextTurn = (): number => ++turns;
+      if (!quick) await warmUp(database, checked, nextTurn);
       for (const scenario of scenariosOf(database)) {
         const cost = await costOf(scenario, database, checked, nextTurn, quick ? 0 : seconds);
         results.costs.push(cost);
@@ -53,6 +56,23 @@ export async function measureWrites(
     });
   }
   return results;
+}
+
+/** V8 needs thousands of calls to optimize either side, as it has in a running server. */
+export async function warmUp(
+  database: Database,
+  checked: Checked,
+  nextTurn: () => number,
+): Promise<void> {
+  const scenarios = scenariosOf(database, true);
+  for (let round = 0; round < WARM_UP_ROUNDS; round++) {
+    for (const { write, byHand = write, against } of scenarios) {
+      // These run the same code, and each of them walks the tree.
+      if (against === 'plain and one walk' && round % 4 > 0) continue;
+      await checked((manager) => write(manager, nextTurn()));
+      await byHand(database.dataSource.manager, nextTurn());
+    }
+  }
 }
 
 /** With no seconds each side runs once, which counts its statements. */

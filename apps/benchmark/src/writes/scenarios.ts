@@ -1,4 +1,4 @@
-import { Between, type EntityManager, In } from 'typeorm';
+import { Between, type EntityManager, type FindOperator, In } from 'typeorm';
 import { BRANCHES, type Database, FIRMS } from './database.js';
 import { Firm, Offer, Prospect, USER } from './model.js';
 
@@ -13,9 +13,6 @@ export interface Scenario {
   /** Where that is more than the same write on a plain manager. */
   readonly byHand?: Write;
 }
-
-const BULK = 300;
-const BATCH = 100;
 
 function numbered<T>(count: number, make: (number: number) => T): T[] {
   return Array.from({ length: count }, (_, at) => make(at + 1));
@@ -38,7 +35,9 @@ async function assertOwnFirms(manager: EntityManager, ids: number[]): Promise<vo
   if (found < ids.length) throw new Error('The hand-written check has denied a write.');
 }
 
-export function scenariosOf({ dataSource }: Database): Scenario[] {
+/** With `isSmall`, the same writes on three rows. */
+export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario[] {
+  const [bulk, batch] = isSmall ? [3, 3] : [300, 100];
   const [parent, branch] = ['parentId', 'branchId'].map((name) => dataSource.driver.escape(name));
   const walk =
     `WITH RECURSIVE below(id) AS (SELECT ${branch} FROM agent WHERE id = ${USER.id} UNION ` +
@@ -51,59 +50,60 @@ export function scenariosOf({ dataSource }: Database): Scenario[] {
     write,
     byHand: (manager, turn) => manager.query(walk).then(() => write(manager, turn)),
   });
-  const renamed = (turn: number) => numbered(BULK, (id) => ({ id, name: `${turn}` }));
+  const relink = (
+    title: string,
+    idAt: (turn: number) => number | FindOperator<number>,
+  ): Scenario => ({
+    title,
+    against: 'plain and one check',
+    write: (m, turn) => m.update(Prospect, { id: idAt(turn) }, { firm: firmAt(turn) }),
+    async byHand(m, turn) {
+      await assertOwnFirms(m, [firmAt(turn).id]);
+      await m.update(Prospect, { id: idAt(turn), tenant: USER.tenant }, { firm: firmAt(turn) });
+    },
+  });
+  const renamed = (turn: number) => numbered(bulk, (id) => ({ id, name: `${turn}` }));
   const ownerAt = (number: number) => ({ id: ((number * 7) % BRANCHES) + 1 });
 
   return [
-    plain(`Save ${BULK} changed rows`, (m, turn) => m.save(Prospect, renamed(turn))),
-    plain(`Save ${BULK} changed links`, (m, turn) =>
+    plain(`Save ${bulk} changed rows`, (m, turn) => m.save(Prospect, renamed(turn))),
+    plain(`Save ${bulk} changed links`, (m, turn) =>
       m.save(
         Prospect,
-        numbered(BULK, (id) => ({ id, firm: firmAt(id + turn) })),
+        numbered(bulk, (id) => ({ id, firm: firmAt(id + turn) })),
       ),
     ),
-    plain(`Save ${BULK} new rows, and remove them`, async (m, turn) =>
-      m.remove(await m.save(m.create(Prospect, newProspects(BULK, turn)))),
+    plain(`Save ${bulk} new rows, and remove them`, async (m, turn) =>
+      m.remove(await m.save(m.create(Prospect, newProspects(bulk, turn)))),
     ),
-    plain(`Soft-remove ${BULK} rows, and recover them`, async (m) => {
+    plain(`Soft-remove ${bulk} rows, and recover them`, async (m) => {
       await m.softRemove(
         Prospect,
-        numbered(BULK, (id) => ({ id })),
+        numbered(bulk, (id) => ({ id })),
       );
       await m.recover(
         Prospect,
-        numbered(BULK, (id) => ({ id })),
+        numbered(bulk, (id) => ({ id })),
       );
     }),
-    plain(`Upsert ${BULK} stored rows`, (m, turn) =>
+    plain(`Upsert ${bulk} stored rows`, (m, turn) =>
       m.upsert(
         Prospect,
         renamed(turn).map((row) => ({ ...row, tenant: USER.tenant })),
         ['id'],
       ),
     ),
-    plain(`Update the links of ${BULK} rows`, (m, turn) =>
-      m.update(Prospect, { id: Between(1, BULK) }, { firm: firmAt(turn) }),
+    plain(`Update ${bulk} rows`, (m, turn) =>
+      m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}` }),
     ),
+    relink(`Update a link in ${bulk} rows`, () => Between(1, bulk)),
+    relink('Update a link in one row', (turn) => (turn % 997) + 1),
     {
-      title: 'Update one link',
+      title: `Insert ${batch} rows with links`,
       against: 'plain and one check',
-      write: (m, turn) => m.update(Prospect, { id: (turn % 997) + 1 }, { firm: firmAt(turn) }),
+      write: (m, turn) => m.insert(Prospect, newProspects(batch, turn)),
       async byHand(m, turn) {
-        await assertOwnFirms(m, [firmAt(turn).id]);
-        await m.update(
-          Prospect,
-          { id: (turn % 997) + 1, tenant: USER.tenant },
-          { firm: firmAt(turn) },
-        );
-      },
-    },
-    {
-      title: `Insert ${BATCH} rows with links`,
-      against: 'plain and one check',
-      write: (m, turn) => m.insert(Prospect, newProspects(BATCH, turn)),
-      async byHand(m, turn) {
-        const rows = newProspects(BATCH, turn);
+        const rows = newProspects(batch, turn);
         await assertOwnFirms(
           m,
           rows.map(({ firm }) => firm!.id),
@@ -111,14 +111,14 @@ export function scenariosOf({ dataSource }: Database): Scenario[] {
         await m.insert(Prospect, rows);
       },
     },
-    deep(`Save ${BULK} changed rows`, (m, turn) => m.save(Offer, renamed(turn))),
-    deep(`Update ${BULK} rows`, (m, turn) =>
-      m.update(Offer, { id: Between(1, BULK) }, { name: `${turn}` }),
+    deep(`Save ${bulk} changed rows`, (m, turn) => m.save(Offer, renamed(turn))),
+    deep(`Update ${bulk} rows`, (m, turn) =>
+      m.update(Offer, { id: Between(1, bulk) }, { name: `${turn}` }),
     ),
-    deep(`Insert ${BATCH} rows`, (m, turn) =>
+    deep(`Insert ${batch} rows`, (m, turn) =>
       m.insert(
         Offer,
-        numbered(BATCH, (at) => ({
+        numbered(batch, (at) => ({
           id: 1_000_000 + turn * 1_000 + at,
           name: 'new',
           owner: ownerAt(at),
