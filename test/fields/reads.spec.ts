@@ -109,6 +109,21 @@ describe.each(DATABASES)('reading restricted fields on %s', (name) => {
       const outer = kit.source.createQueryBuilder().select('*').from(`(${inner.getQuery()})`, 'x');
       return outer.setParameters(inner.getParameters()).getRawMany();
     },
+    'USING in a CTE, beside the SQL of another protected builder': async (kit) => {
+      const inner = await kit.prepare(kit.from(Employee, 'i').select('i.salary', 's'));
+      const same = 'SELECT e.id FROM employee e JOIN employee f USING (salary)';
+      const text = `WITH same AS (${same}) SELECT s FROM same, (${inner.getQuery()}) x`;
+      return kit.sql(text, inner.getParameters());
+    },
+    'MIN and MAX in other places, with their types': ({ sql }) =>
+      Promise.all(
+        [
+          'SELECT COALESCE(MAX(salary), 0) AS most FROM employee',
+          'SELECT e.team_id, MAX(e.salary) AS most FROM employee e GROUP BY e.team_id',
+          'SELECT (SELECT MIN(salary) FROM employee) AS least',
+          'SELECT MAX(salary) OVER w AS a, LAG(salary) OVER w AS b FROM employee WINDOW w AS (ORDER BY id)',
+        ].map((text) => sql(text)),
+      ),
     'a select under another permission': ({ apply, plain }) =>
       apply(plain(Employee, 'e'), 'EDIT').where('e.id < 6').getMany(),
   });
@@ -303,6 +318,7 @@ describe.each(DATABASES)('reading restricted fields on %s', (name) => {
       big: [{ type: 'bigint' }, '12345678901'],
       rate: [{ type: 'decimal', precision: 6, scale: 2 }, '1.50'],
       weight: [{ type: 'float' }, 1.25],
+      share: [{ type: 'float' }, 5.1],
       code: [{ type: 'varchar', ...(name === 'sqlite' && { collation: 'NOCASE' }) }, '007'],
       day: [{ type: 'date' }, '2024-02-03'],
       seen: [{ type: Date }, at],
@@ -335,6 +351,12 @@ describe.each(DATABASES)('reading restricted fields on %s', (name) => {
         await plain.findOneBy({ id: 1 }),
         hidden,
       ]);
+      expect(await samples.maximum('share')).toBe(await plain.maximum('share'));
+      const derived = (builder: any) =>
+        builder.select('x.*').from('(SELECT * FROM sample)', 'x').where('x.id = 1').getRawOne();
+      expect(await derived(acl.apply(dataSource.createQueryBuilder()))).toEqual(
+        await derived(dataSource.createQueryBuilder()),
+      );
       for (const field of ['flag', 'big', 'rate', 'weight', 'code', 'day', 'seen', 'stage']) {
         expect([field, await samples.countBy({ [field]: kinds[field][1] })]).toEqual([field, 1]);
       }

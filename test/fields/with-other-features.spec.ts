@@ -23,12 +23,18 @@ class Clinic {
   @OneToMany(() => Employee, (one) => one.gym) members!: Promise<any[]>;
 }
 
+class Bank {
+  @Column('varchar', { default: 'demo' }) iban!: string;
+  @ManyToOne(() => Clinic) branch!: any;
+}
+
 @Entity()
 class Employee {
   @PrimaryColumn('int') id!: number;
   @Column('int') tenant!: number;
   @Column('int') boss!: number;
   @Column('int') salary!: number;
+  @Column(() => Bank) bank!: Bank;
   @ManyToOne(() => Clinic) clinic!: any;
   @ManyToOne(() => Clinic, (one) => one.members, { lazy: true }) gym!: any;
 }
@@ -67,6 +73,7 @@ describe.each(DATABASES)('fields beside other features on %s', (name) => {
         salary: 10 * id,
         clinic: { id: 1 },
         gym: { id: 1 },
+        bank: { branch: { id: 1 } },
       });
     }
     await source.manager.insert(Person, { pay: 1 });
@@ -75,7 +82,7 @@ describe.each(DATABASES)('fields beside other features on %s', (name) => {
       [
         rule({ entityClass: Employee, options: { lift: false } }, (criteria) => {
           criteria.andExpression(where({ tenant: 1 }));
-          criteria.restrictField(['salary', 'clinic', 'gym'], where({ boss: 1 }));
+          criteria.restrictField(['salary', 'clinic', 'gym', 'bank'], where({ boss: 1 }));
         }),
         rule({ entityClass: Clinic }, ({ user }: any) =>
           user.gym?.members.then((all) => user.seen.push(all.length)),
@@ -161,6 +168,37 @@ describe.each(DATABASES)('fields beside other features on %s', (name) => {
       seen,
     });
     expect([seen[0], members.map(({ id }) => id)]).toEqual([3, [1]]);
+  });
+
+  test('an embedded object is restricted with the relations in it', () =>
+    asUser(async () => {
+      const { manager } = source;
+      for (const relationLoadStrategy of ['join', 'query'] as const) {
+        const all = await manager.find(Employee, {
+          relations: { bank: { branch: true } },
+          relationLoadStrategy,
+          order: { id: 'ASC' },
+        });
+        expect(all.map(({ bank }) => bank?.branch?.id)).toEqual([1, undefined]);
+      }
+      expect(await manager.countBy(Employee, { bank: { branch: { id: 1 } } })).toBe(1);
+      await expect(manager.update(Employee, 2, { bank: { branch: null } })).rejects.toMatchObject({
+        field: 'bank',
+      });
+    }));
+
+  test("a lazy relation's null is not written once the field shows", async () => {
+    const setBoss = (boss: number) =>
+      app.context.runAsSystem(() => source.manager.update(Employee, 2, { boss }));
+    for (const manager of [source.manager, app.acl.manager(source.manager)]) {
+      await asUser(async () => {
+        const employee = await manager.findOneByOrFail(Employee, { id: 2 });
+        expect(await employee.gym).toBeNull();
+        await setBoss(1);
+        await manager.save(Object.assign(employee, { boss: 1 }));
+        expect(await manager.countBy(Employee, { id: 2, gym: { id: 1 } })).toBe(1);
+      }).finally(() => setBoss(2));
+    }
   });
 
   test('a null that stood for a hidden value is not written once the field shows', async () => {

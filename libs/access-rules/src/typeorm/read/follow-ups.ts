@@ -10,6 +10,7 @@ import {
 import { familyOf, type RelationMetadata } from '../internals/metadata.js';
 import { runnerView } from '../internals/runner-view.js';
 import type { Via } from '../conditions/subject.js';
+import { noteBlankRelation } from './fields/blank-fields.js';
 import { type Guard, guardOf, renewed } from './guard.js';
 import { GIVEN_PARENTS, loadedParents, type Parents } from './walker/outer-query.js';
 
@@ -69,7 +70,14 @@ export function protectedLoader(
         .from(relation.inverseEntityMetadata.target, alias);
     const guard = guardNow();
     guard?.protect(builder, followUpGuard(guard, { parent, relation }, parents));
-    return relationLoader.load(relation, entities, runner, builder, ...rest);
+    const loading = relationLoader.load(relation, entities, runner, builder, ...rest);
+    if (!guard || !relation.isLazy || !relation.isWithJoinColumn || Array.isArray(entities))
+      return loading;
+    return loading.then((rows) => {
+      for (const { decisions } of rows.length === 0 ? guard.protections : [])
+        noteBlankRelation(entities, relation, decisions);
+      return rows as unknown[];
+    });
   };
   return viewOf(relationLoader, { load });
 }

@@ -2,7 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Decisions } from '../../conditions/decisions.js';
 import { dataSourceOf } from '../../internals/builder.js';
-import { type ColumnMetadata, familyOf, rootOf } from '../../internals/metadata.js';
+import {
+  type ColumnMetadata,
+  familyOf,
+  type RelationMetadata,
+  rootOf,
+} from '../../internals/metadata.js';
 import type { Reached } from '../../internals/object-graph.js';
 import { columnsOfField } from './field-columns.js';
 
@@ -21,6 +26,17 @@ export function noteBlankFields(
     const blank = byEntity.get(metadata)!.filter((column) => isBlank(object, column));
     if (blank.length > 0) blanks.set(object, [...(blanks.get(object) ?? []), ...blank]);
   }
+}
+
+/** Notes a lazy to-one relation that has loaded as null, if its key is restricted. */
+export function noteBlankRelation(
+  object: ObjectLiteral,
+  { entityMetadata, joinColumns }: RelationMetadata,
+  decisions: Decisions,
+): void {
+  const names = restrictedOf(entityMetadata, decisions).map(({ databaseName }) => databaseName);
+  const blank = joinColumns.filter(({ databaseName }) => names.includes(databaseName));
+  if (blank.length > 0) blanks.set(object, [...(blanks.get(object) ?? []), ...blank]);
 }
 
 /** Those that an object has held no other value in since, as far as its saves have shown. */

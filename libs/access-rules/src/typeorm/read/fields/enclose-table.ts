@@ -3,20 +3,24 @@ import { looseName } from '../../../sql/scanner/syntax.js';
 import type { Edit } from '../walker/plan.js';
 import type { HiddenTable } from './hidden-table.js';
 import { AFTER_GROUP_BY, AFTER_ITEM, CLOSES_TABLE, OPENS_TABLE, REPLACES } from './ranks.js';
-import { joinFor } from './sorted-enums.js';
+import { joinFor } from './joined-columns.js';
 
 const ROW_FUNCTION = /^(?:row_to_json|to_jsonb?)$/i;
+/** PostgreSQL's types that have no equality to group by. */
+const UNGROUPABLE = new Set<unknown>(
+  'json jsonpath xml point line lseg box path polygon circle'.split(' '),
+);
 const BE_PLAIN = 'Name it as a plain column, qualified with its table or alias';
 
 /**
  * Swaps a table for a derived one that has a CASE in each hidden column's place. No name in the
  * statement can then reach a real value, whatever it means. `all` are the statement's hidden tables,
- * and `enums` the columns that are to be read through a join.
+ * and `kept` the columns that are to be read through a join.
  */
 export function encloseTable(
   table: HiddenTable,
   all: readonly HiddenTable[],
-  enums: readonly string[],
+  kept: readonly string[],
 ): Edit[] {
   const { use, plan } = table;
   const hindrance = whyNotEnclosed(table);
@@ -28,7 +32,7 @@ export function encloseTable(
     );
 
   const joined = new Map(
-    enums.map((name, index) => [
+    kept.map((name, index) => [
       name,
       plan.text.quote(`acl_shown_${index}_${use.source.label!.value}`),
     ]),
@@ -90,15 +94,15 @@ function groupByDependents(table: HiddenTable): Edit {
   const isUnmapped = (row: Mention): boolean =>
     use.unmapped.includes(row) && !ROW_FUNCTION.test(row.name!.value);
 
-  const json = (values.every(isUnmapped) ? needed : columns).find(
-    ({ column }) => column.type === 'json',
+  const odd = (values.every(isUnmapped) ? needed : columns).find(({ column }) =>
+    UNGROUPABLE.has(column.type),
   );
-  if (json) {
+  if (odd) {
     const { column, position } = table.obstacle!;
     table.refuse(
       column,
       position,
-      `The json column "${json.column.databaseName}" would have to be grouped by`,
+      `The ${odd.column.type as string} column "${odd.column.databaseName}" would have to be grouped by`,
     );
   }
   const terms = new Set([

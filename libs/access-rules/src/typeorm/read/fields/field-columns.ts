@@ -18,7 +18,13 @@ export function columnsOfField(
     const relation = entity.findRelationWithPropertyPath(field);
     if (relation) return relation.isWithJoinColumn ? relation.joinColumns : [];
     const column = entity.findColumnWithPropertyPathStrict(field);
-    return column ? [column] : entity.findEmbeddedWithPropertyPath(field)?.columnsFromTree;
+    if (column) return [column];
+    const embedded = entity.findEmbeddedWithPropertyPath(field);
+    // TypeORM leaves the keys of an embedded object's relations out of its columns.
+    const keys = embedded?.relationsFromTree.flatMap((one) =>
+      one.isWithJoinColumn ? one.joinColumns : [],
+    );
+    return keys && [...new Set([...embedded!.columnsFromTree, ...keys])];
   };
   const own = find(metadata);
   if (own && metadata.childEntityMetadatas.length === 0) return own;

@@ -3,7 +3,6 @@ import { CONDITION_END, CONDITION_START } from '../../../sql/scanner/marks.js';
 import { mapSettled } from '../../conditions/pending-rules.js';
 import type { Condition, Protection } from '../../conditions/protection.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { isEnum } from '../../conditions/sql/column-kind.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { WalkOptions } from '../walker/access-rule.walker.js';
 import type { Masking } from '../walker/masking.js';
@@ -13,6 +12,7 @@ import { fieldCondition } from './field-conditions.js';
 import { FieldPlan } from './field-plan.js';
 import { fieldSubjects } from './field-subjects.js';
 import { type Hidden, HiddenTable } from './hidden-table.js';
+import { mayLoseType } from './joined-columns.js';
 import { maskingOf } from './masking-of.js';
 import { type RestrictedColumn, restrictedColumns } from './restrictions.js';
 import type { TableUse } from './table-use.js';
@@ -93,8 +93,8 @@ export class FieldMasker {
     const hidden = new Map<string, Hidden>();
     // A table that may be enclosed for one column gets the masks of all.
     const isWhole = names.some((name) => {
-      const { obstacle, column } = use.columns.get(name)!;
-      return obstacle || (isEnum(column) && use.reads(name));
+      const column = use.columns.get(name)!;
+      return column.obstacle || (use.reads(name) && mayLoseType(column, this.catalog));
     });
     const needed = restrictions.filter((_one, index) => isWhole || use.reads(names[index]!));
     const conditions = mapSettled(needed, (restriction) => this.conditionOf(use, restriction));

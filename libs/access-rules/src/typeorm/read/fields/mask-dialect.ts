@@ -32,13 +32,13 @@ export interface MaskDialect {
   readonly grouped: 'anything' | 'repeat' | 'nothing';
   /** An assignment sees what those before it have assigned. */
   readonly assignsInTurn: boolean;
-  /** An enum sorts by its declaration, but a CASE of it as text. */
-  readonly losesEnumOrder: boolean;
+  /** A CASE is not quite its column: an enum's sorts as text, and a number's MAX is of a wider type. */
+  readonly losesTypes: boolean;
   /** A select's lock reaches the rows of its derived tables. */
   readonly locksDerivedTables: boolean;
 }
 
-const SMALL_INTEGER = /^(?:tiny|small|medium)?int$/;
+export const SMALL_INTEGER = /^(?:tiny|small|medium)?int$/;
 
 const postgres: MaskDialect = {
   // A CASE takes the name of its ELSE.
@@ -49,7 +49,7 @@ const postgres: MaskDialect = {
   bindsToAlias: true,
   grouped: 'repeat',
   assignsInTurn: false,
-  losesEnumOrder: false,
+  losesTypes: false,
   locksDerivedTables: true,
 };
 
@@ -69,7 +69,7 @@ const mysql: MaskDialect = {
   bindsToAlias: false,
   grouped: 'nothing',
   assignsInTurn: true,
-  losesEnumOrder: true,
+  losesTypes: true,
   locksDerivedTables: false,
 };
 
@@ -93,7 +93,7 @@ const sqlite: MaskDialect = {
   bindsToAlias: false,
   grouped: 'anything',
   assignsInTurn: false,
-  losesEnumOrder: false,
+  losesTypes: false,
   locksDerivedTables: true,
 };
 

@@ -3,9 +3,9 @@ import type { Masking } from '../walker/masking.js';
 import { encloseTable, whyNotEnclosed } from './enclose-table.js';
 import type { FieldPlan } from './field-plan.js';
 import type { HiddenTable } from './hidden-table.js';
+import { joinedColumns } from './joined-columns.js';
 import { masksInPlace } from './masks-in-place.js';
 import { keepResultNames } from './result-names.js';
-import { sortedEnums } from './sorted-enums.js';
 
 /** Who wrote a statement: a person, a builder, or a builder whose page TypeORM sorts around it. */
 type Origin = 'raw' | 'builder' | 'page';
@@ -36,12 +36,12 @@ function write(
   tables: readonly HiddenTable[],
   origin: Origin,
 ): Masking | undefined {
-  const enumsOf = (table: HiddenTable): string[] => sortedEnums(table, origin === 'page');
+  const joinedOf = (table: HiddenTable): string[] => joinedColumns(table, origin === 'page');
   const enclosed = tables.filter(
-    (table) => table.obstacle || (enumsOf(table).length > 0 && !whyNotEnclosed(table)),
+    (table) => table.obstacle || (joinedOf(table).length > 0 && !whyNotEnclosed(table)),
   );
   const masks = [
-    ...enclosed.flatMap((table) => encloseTable(table, tables, enumsOf(table))),
+    ...enclosed.flatMap((table) => encloseTable(table, tables, joinedOf(table))),
     ...masksInPlace(
       plan,
       tables.filter((table) => !enclosed.includes(table)),

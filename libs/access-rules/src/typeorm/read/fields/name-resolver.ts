@@ -73,6 +73,8 @@ export class NameResolver {
         const isClear = isSole && !this.isShadowed(source, [...passed, ...block.sources]);
         this.note(source, mention, isCertain && isClear, holders.length > 0, place);
       }
+      // USING names the columns of the two sides of its join, and never an outer table's.
+      if (clause === 'using') return;
       const isBound =
         !isBare &&
         this.dialect.bindsToAlias &&
