@@ -90,6 +90,23 @@ describe.each(DATABASES)('on %s', (name) => {
 
   if (name !== 'mariadb') return;
 
+  describe("a write whose transaction a subscriber's statement has committed", () => {
+    const truncate = async ({ manager }: any) => void (await manager.query('TRUNCATE remark'));
+    const forbidden = login(3, { ownerId: 2 });
+
+    test.each<[string, (manager: EntityManager) => Promise<unknown>]>([
+      ['save of a new row', (manager) => manager.save(Login, { ...forbidden })],
+      ['save of a stored row', (manager) => manager.save(Login, login(1))],
+      ['insert', (manager) => manager.insert(Login, { ...forbidden })],
+      ['update', (manager) => manager.update(Login, 1, { ownerId: 2 })],
+    ])('is refused before it writes: %s', async (_, write) => {
+      const before = await stage.tables();
+      stage.subscribe({ beforeInsert: truncate, beforeUpdate: truncate });
+      expect(await outcomeOf(stage.as(write))).toMatch(/transaction has ended early/);
+      expect(await stage.tables()).toEqual(before);
+    });
+  });
+
   test("none of a save's later updates lands after a deadlock has ended its transaction", async () => {
     await stage.reset({ login: [3, 4, 5].map((id) => login(id, { name: 'old' })) });
     const rival = stage.dataSource.createQueryRunner();

@@ -156,9 +156,18 @@ export class Connection {
 
   /** A condition that makes an update harmless as a `step`, where there is one. */
   get whileOpen(): string | undefined {
-    const { dialect, dataSource } = this.catalog;
-    const { options, version } = dataSource.driver;
-    return this.transaction?.isOwn ? dialect.inTransaction(options.type, version) : undefined;
+    return this.transaction?.isOwn ? this.inTransaction : undefined;
+  }
+
+  /** A statement such as TRUNCATE commits on MariaDB, after which no denial could be undone. */
+  async assertOpen(): Promise<void> {
+    const { lease, transaction, inTransaction } = this;
+    if (!transaction || !inTransaction || lease?.uses === this.usesAtBegin) return;
+    if ((await this.send(`SELECT 1 FROM DUAL WHERE ${inTransaction}`)).records.length > 0) return;
+    throw new AccessRuleError(
+      "The write's transaction has ended early. A subscriber's TRUNCATE, change of schema or " +
+        'LOCK TABLES commits it on this database. Run such a statement on another connection.',
+    );
   }
 
   /** Makes `recover` keep what has been written so far. */
@@ -172,6 +181,11 @@ export class Connection {
   async recover(): Promise<void> {
     if (!this.catalog.dialect.abortsOnError) return;
     await (this.isMarked ? this.send('ROLLBACK TO acl_mark') : this.transaction?.rewind());
+  }
+
+  private get inTransaction(): string | undefined {
+    const { dialect, dataSource } = this.catalog;
+    return dialect.inTransaction(dataSource.driver.options.type, dataSource.driver.version);
   }
 
   private async transact<T>(work: () => Promise<T>): Promise<T> {

@@ -99,8 +99,9 @@ export class Save {
     const hooks: Hooks = {
       standIns,
       async beforeWrites(executor) {
-        if (hasListeners)
-          await checks.admit(await connection.answer(() => checks.plan(executor.subjects)));
+        if (!hasListeners) return;
+        await connection.assertOpen();
+        await checks.admit(await connection.answer(() => checks.plan(executor.subjects)));
       },
       afterInserts: (inserted) =>
         inserted.forEach(({ identifier }) => identifier && statements.inserted.add(identifier)),

@@ -57,8 +57,13 @@ export class SubjectStatements {
     const isPlain = !rows.some((row) => hasSql(metadata, row));
     const fence = isPlain && BY_ROW.includes(queryType) && connection.whileOpen;
     if (fence) builder.expressionMap.extraAppendedAndWhereCondition = fence;
-    const send = (): Promise<QueryResult> =>
-      connection.step(() => this.send(builder, metadata, isPlain), !!fence);
+    const work = async (): Promise<QueryResult> => {
+      const result = await this.send(builder, metadata, isPlain);
+      // The fence must not drop a change in silence.
+      if (fence && result.affected === 0) await connection.assertOpen();
+      return result;
+    };
+    const send = (): Promise<QueryResult> => connection.step(work, !!fence);
     return sendingThrough(builder, this.runner, send).execute();
   }
 

@@ -59,7 +59,9 @@ async function prepare(
   isLast: boolean,
 ): Promise<() => Promise<unknown>> {
   const { connection } = set;
+  const isHeard = isHeardBefore(builder.expressionMap, connection.catalog.dataSource.subscribers);
   const send = async (view: ProtectedBuilder): Promise<QueryResult> => {
+    if (isHeard) await connection.assertOpen();
     const statement = await connection.answer(() => Statement.of(view, connection));
     const run = await connection.answer(() => planStatement(set, statement, passesOver));
     const result = await run();

@@ -1,3 +1,4 @@
+import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { and, not } from '../../../sql/condition.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
@@ -7,6 +8,7 @@ import type { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
 import type { Requirement } from '../rows/requirement.js';
 import type { StoredRow } from '../rows/row-query.js';
+import type { RowSql } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
 import type { Values } from '../rows/values.js';
 import type { Statement } from './statement.js';
@@ -14,9 +16,11 @@ import type { SetClause } from './statement-values.js';
 import { conflictKeys, conflictTarget } from './upsert-conflicts.js';
 import type { Kept } from './upsert-guard.js';
 
-/** A to-one relation that the upsert overwrites, and what its target must meet to be loaded. */
+/** A to-one relation that the upsert may empty, and what its target must meet to be loaded. */
 interface Link {
   readonly columns: readonly ColumnMetadata[];
+  /** For each column that it overwrites, the rows of values that leave it empty without meaning to. */
+  readonly emptied: readonly (readonly [ColumnMetadata, Values[]])[];
   readonly shown: readonly Requirement[];
 }
 
@@ -26,6 +30,7 @@ interface Link {
  */
 export class HiddenInUpsert {
   private readonly links: Link[];
+  private keptLinks: [Link, StoredRow[]][] = [];
   private kept = new Map<string, Set<string>>();
 
   constructor(
@@ -43,22 +48,25 @@ export class HiddenInUpsert {
         `An upsert cannot find rows by ${parent.name}.${telling.field}, which is hidden in some. Use another key.`,
       );
     }
-    // A key with a property of its own is loaded as it is, so a null there is meant.
-    const isLoadedAsNull = (column: ColumnMetadata): boolean =>
-      column.isVirtual && !!clause.assignmentOf(column)?.isIncoming;
-    this.links = parent.relationsWithJoinColumns
-      .filter(({ joinColumns }) => joinColumns.every(isLoadedAsNull))
-      .map((relation) => ({
-        columns: relation.joinColumns,
-        shown: set.rules.shown({ parent, relation }),
-      }))
-      .filter(({ shown }) => shown.some(({ isAlways }) => !isAlways));
+    this.links = parent.relationsWithJoinColumns.flatMap((relation) => {
+      const columns = relation.joinColumns;
+      const incoming = columns.filter((column) => clause.assignmentOf(column)?.isIncoming);
+      if (incoming.length === 0) return [];
+      const shown = set.rules.shown({ parent, relation });
+      if (shown.every(({ isAlways }) => isAlways)) return [];
+      const emptied = incoming.map((column) => {
+        // A key with a property of its own is loaded as it is, so a null there is meant.
+        const isOwn = !column.isVirtual && column.propertyPath !== relation.propertyPath;
+        const rows = this.emptying(column).filter((row) => !isOwn || row.of(column) === undefined);
+        return [column, rows] as const;
+      });
+      return emptied.some(([, rows]) => rows.length > 0) ? { columns, emptied, shown } : [];
+    });
     update.isKept = (row, column) => !!this.kept.get(column.databaseName)?.has(row.identity());
   }
 
   get isPossible(): boolean {
-    const isEmptied = ({ columns }: Link): boolean => this.emptying(columns[0]!).length > 0;
-    return this.links.some(isEmptied) || this.update.demands.hidden.length > 0;
+    return this.links.length > 0 || this.update.demands.hidden.length > 0;
   }
 
   /** Whether the upsert gives any of the locked rows a value in place of a hidden one. */
@@ -76,18 +84,19 @@ export class HiddenInUpsert {
     for (const { column, requirement } of update.demands.hidden) {
       const hidden = locked.filter((row) => !row.meets(requirement));
       if (!clause.assignmentOf(column)?.isIncoming || hidden.length === 0) continue;
-      found.push([column, await this.givenNull(hidden, column)]);
+      found.push([column, await this.metBy(this.emptying(column), hidden)]);
     }
-    for (const { columns, shown } of this.links) {
-      const keys = (await this.givenNull(locked, columns[0]!)).map(({ key }) => key);
-      const hidden = await set
-        .query(metadata)
-        .run(
-          (sql) =>
-            and([sql.hasKey(metadata.primaryColumns, keys), not(sql.pointsAt(columns, shown))]),
-          { lock: 'latest' },
-        );
-      for (const column of columns) found.push([column, hidden]);
+    this.keptLinks = [];
+    for (const link of this.links) {
+      const { columns, emptied, shown } = link;
+      for (const [column, values] of emptied) {
+        const keys = (await this.metBy(values, locked)).map(({ key }) => key);
+        const isHidden = (sql: RowSql): string =>
+          and([sql.hasKey(metadata.primaryColumns, keys), not(sql.pointsAt(columns, shown))]);
+        const hidden = await set.query(metadata).select(columns).run(isHidden, { lock: 'latest' });
+        found.push([column, hidden]);
+        this.keptLinks.push([link, hidden]);
+      }
     }
 
     this.kept = new Map();
@@ -101,6 +110,24 @@ export class HiddenInUpsert {
     });
   }
 
+  /** What `assertKept` must be able to read of the written rows. */
+  get linkColumns(): ColumnMetadata[] {
+    return this.links.flatMap(({ columns }) => columns);
+  }
+
+  /** A link that keeps a part of its key and changes another would point at a row that nobody named. */
+  assertKept(written: readonly StoredRow[]): void {
+    const { clause, update, statement } = this;
+    const byIdentity = new Map(written.map((row) => [row.identity(), row]));
+    for (const [{ columns }, rows] of this.keptLinks) {
+      const isIntact = (row: StoredRow): boolean =>
+        columns.every((one) => update.isKept(row, one) || !isAmong(one, clause.columns)) ||
+        row.texts(columns).includes(null) ||
+        byIdentity.get(row.identity())?.identity(columns) === row.identity(columns);
+      if (!rows.every(isIntact)) throw new AccessDeniedError('EDIT', statement.metadata.name);
+    }
+  }
+
   /** The rows of values that have for this column what a loaded object has for a NULL. */
   private emptying(column: ColumnMetadata): Values[] {
     const { catalog } = this.set.rules;
@@ -109,12 +136,9 @@ export class HiddenInUpsert {
     return this.values.filter((row) => Object.is(row.of(column) ?? blank, blank));
   }
 
-  private async givenNull(
-    rows: readonly StoredRow[],
-    column: ColumnMetadata,
-  ): Promise<StoredRow[]> {
+  /** Of the stored rows, those that these rows of values conflict with. */
+  private async metBy(empty: readonly Values[], rows: readonly StoredRow[]): Promise<StoredRow[]> {
     const { set, statement } = this;
-    const empty = this.emptying(column);
     if (rows.length === 0 || empty.length === 0) return [];
     const met = await findConflicts(
       set.query(statement.metadata),

@@ -126,10 +126,13 @@ export class Upsert {
     if (!run) throw untoldRows(statement);
     const kept = await hidden.find();
 
-    const query = set.query(statement.metadata).select(conflictKeys(statement).flat());
+    const query = set
+      .query(statement.metadata)
+      .select([...conflictKeys(statement).flat(), ...hidden.linkColumns]);
     const keys = update.rows.map(({ key }) => key);
     const isLocked = (sql: RowSql): string => sql.hasKey(statement.metadata.primaryColumns, keys);
     const written = await run(query, guardUpsert(statement, isLocked, kept, hidden.isOverwritten));
+    hidden.assertKept(written.rows);
     this.sortOut(written);
     const { dialect } = set.rules.catalog;
     if (hidden.isOverwritten)
