@@ -19,6 +19,8 @@ interface Visit {
   /** None for a new row. */
   readonly row?: Row;
   readonly via?: Link;
+  /** All the links that lead to it. */
+  readonly path: Link[];
 }
 
 /** The objects of a call and those that any cascade leads to, parents first. */
@@ -26,9 +28,10 @@ function visitsOf(
   world: World,
   entity: EntityName,
   objects: Row[],
-  via?: Link,
+  path: Link[] = [],
   parent?: Row,
 ): Visit[] {
+  const via = path.at(-1);
   return objects.flatMap((object) => {
     const row = world.find(
       entity,
@@ -36,8 +39,10 @@ function visitsOf(
     );
     const below = world.model.shapes[entity].links
       .filter(({ cascade }) => cascade.length > 0)
-      .flatMap((link) => visitsOf(world, link.to, [object[link.name] ?? []].flat(), link, object));
-    return [{ entity, object, row, via }, ...below];
+      .flatMap((link) =>
+        visitsOf(world, link.to, [object[link.name] ?? []].flat(), [...path, link], object),
+      );
+    return [{ entity, object, row, via, path }, ...below];
   });
 }
 
@@ -75,8 +80,11 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
   if (write.options) verdict.doubts.push('the write does not check relations');
 
   for (const visit of visitsOf(world, write.entity, objects)) {
-    const { entity, object, row, via } = visit;
-    const isOperatedOn = !via || via.cascade.some((one) => CASCADES[write.kind].includes(one));
+    const { entity, object, row, via, path } = visit;
+    // TypeORM 0.3 also goes on through other cascades. `Verdict.hear` learns of those rows.
+    const isOperatedOn = path.every(({ cascade }) =>
+      cascade.some((one) => CASCADES[write.kind].includes(one)),
+    );
     if (!row) {
       Object.assign(object, { ...verdict.before.presets(entity), ...object });
     } else if (write.kind === 'save') {

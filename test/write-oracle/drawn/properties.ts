@@ -34,6 +34,8 @@ export interface Finding {
 /** On MariaDB and SQLite TypeORM makes such an upsert, and then fails to read it back. */
 const READ_BACK_FAILURE = /entity id is not set|reading '/;
 
+const STRAGGLERS = 20;
+
 const objectsOf = (write: Write) => ('objects' in write ? write.objects : undefined);
 const tallyOf = ({ status }: Outcome) =>
   status === 'done' ? 'allowed' : status === 'denied' ? status : 'failed';
@@ -47,6 +49,9 @@ function rehearse({ bench, rights }: Case, writes: Write[]) {
         for (const write of writes) results.push(await perform(bench, manager, write));
         return results;
       });
+      // TypeORM gives up on a save while others of its updates are under way. They must land here.
+      for (let turn = 0; outcome.status !== 'done' && turn < STRAGGLERS; turn++)
+        await manager.query('SELECT 1').catch(() => {});
       return {
         ...outcome,
         world: outcome.status === 'done' ? await bench.world(manager) : rights.world,
@@ -87,6 +92,8 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
       mismatches: checked.status === 'done' && !isLenient ? [`plain fails: ${plain.status}`] : [],
     };
   }
+  if (checked.status === 'denied' && write.kind === 'orIgnore' && dangles(rights.world, write))
+    return { ...finding, mismatches: [] };
   if (checked.status !== 'done') return { ...finding, mismatches: [checked.message!] };
 
   const seen = ({ world, events }: typeof plain, result: any, made: Write) => ({
@@ -94,7 +101,11 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
     ...normalizer(
       rights.world,
       world,
-    )({ result: inOrder(made, result), objects: objectsOf(made), events }),
+    )({
+      result: inOrder(made, result),
+      objects: objectsOf(made),
+      events: bench.model.tree ? afterLast(events) : events,
+    }),
   });
   return {
     ...finding,
@@ -103,6 +114,24 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
       seen(checked, checked.result, write),
     ),
   };
+}
+
+/** A link to no row is denied like one to a hidden row, also in a row that would be passed over. */
+function dangles(world: World, write: Write): boolean {
+  const links = world.model.shapes[write.entity].links.filter(({ kind }) => kind === 'one');
+  return objectsOf(write)!.some((object) =>
+    links.some((link) => {
+      const parts = foreignKeyOf(world.model, link).map(
+        ([part, name]) => object[link.name]?.[part] ?? object[name],
+      );
+      return parts.every((part) => part != null) && !world.find(link.to, parts.join());
+    }),
+  );
+}
+
+/** Subscribers hear of a tree's own statements too, and "after" events wait for the verdict. */
+function afterLast(events: any[]) {
+  return events.toSorted((a, b) => a.name.startsWith('after') - b.name.startsWith('after'));
 }
 
 /** No database promises an order for RETURNING. */
@@ -120,7 +149,8 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   const write = await prepare(drawn);
   const objects = copyOf(objectsOf(write));
   const verdict = new Verdict(rights, write);
-  const plain = await rehearse(drawn, intentOf(bench, write, verdict));
+  const plain = await bench.listen(() => rehearse(drawn, intentOf(bench, write, verdict)));
+  if (plain.status === 'done') verdict.hear(plain.events as Row[], plain.world);
   if (plain.status === 'done' && write.kind !== 'delete' && write.kind !== 'remove')
     verdict.judge(plain.world);
   const checked = await commit(drawn, write);

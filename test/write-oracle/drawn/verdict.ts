@@ -86,6 +86,22 @@ export class Verdict {
     }
   }
 
+  /** Takes in what a subscriber heard of the plain write, which left the tables as in `result`. */
+  hear(events: Row[], result: World): void {
+    const after = new Rights(result, this.before.policy);
+    for (const { name, of, databaseEntity } of events) {
+      const entity = of === 'Gem' ? 'Item' : of;
+      const old = databaseEntity && this.before.world.find(entity, databaseEntity);
+      if (!old) continue;
+      if (name.toLowerCase() === `before${this.write.kind}`.toLowerCase())
+        this.need('DELETE', entity, old);
+      // TypeORM takes some equal values for a change, such as JSON on MariaDB, and writes the row.
+      const row = name === 'beforeUpdate' && result.find(entity, old);
+      if (row && !(this.may('EDIT', entity, old) && this.mayLeave(after, 'EDIT', entity, row, old)))
+        this.doubts.push(`TypeORM updates ${entity} ${old.code}`);
+    }
+  }
+
   private judgeNew(after: Rights, entity: EntityName, row: Row): void {
     if (!this.mayLeave(after, 'CREATE', entity, row))
       this.reasons.push(`CREATE of ${entity} ${row.code}`);
