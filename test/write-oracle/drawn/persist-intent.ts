@@ -168,6 +168,8 @@ function keepHiddenLinks(
     // What a load with other rights has shown may be named again, or be denied.
     const wasLoaded = held.includes(other) && (write.load?.permission ?? write.load?.options);
     verdict.need('VIEW', link.to, other, wasLoaded ? verdict.doubts : verdict.reasons);
+    // TypeORM overlooks that a soft-deleted member is linked, and links it again.
+    if (link.kind === 'many' && other.deletedAt) verdict.touch(link.to, other);
     if (link.kind === 'many' && !before.allowsField('VIEW', link.to, other, link.inverse)) {
       verdict.assign(other, [link.inverse]);
       verdict.isBlind = true;

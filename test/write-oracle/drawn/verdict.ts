@@ -20,6 +20,7 @@ export class Verdict {
   isOpen = false;
   /** The stored rows that count as updated whether or not they change, with the fields that are set. */
   private readonly assigned = new Map<Row, string[]>();
+  private readonly touched = new Map<Row, EntityName>();
 
   constructor(
     readonly before: Rights,
@@ -43,6 +44,11 @@ export class Verdict {
 
   assign(row: Row, fields: string[]): void {
     this.assigned.set(row, [...(this.assigned.get(row) ?? []), ...fields]);
+  }
+
+  /** TypeORM takes some equal values for a change, such as JSON on MariaDB, and writes the row. */
+  touch(entity: EntityName, row: Row): void {
+    this.touched.set(row, entity);
   }
 
   /** The restrictable fields that the values set, by relation or by key. */
@@ -95,8 +101,10 @@ export class Verdict {
       if (!old) continue;
       if (name.toLowerCase() === `before${this.write.kind}`.toLowerCase())
         this.need('DELETE', entity, old);
-      // TypeORM takes some equal values for a change, such as JSON on MariaDB, and writes the row.
-      const row = name === 'beforeUpdate' && result.find(entity, old);
+      if (name === 'beforeUpdate') this.touch(entity, old);
+    }
+    for (const [old, entity] of this.touched) {
+      const row = result.find(entity, old);
       if (row && !(this.may('EDIT', entity, old) && this.mayLeave(after, 'EDIT', entity, row, old)))
         this.doubts.push(`TypeORM updates ${entity} ${old.code}`);
     }
