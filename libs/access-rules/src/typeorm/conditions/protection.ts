@@ -23,6 +23,8 @@ export interface Condition {
 export interface Compiled extends Condition {
   readonly subject: Subject;
   readonly climbs: boolean;
+  /** Without one, `climbs` makes no difference to its SQL. */
+  readonly hasTrees: boolean;
   /** Another `form` would give other SQL. */
   readonly hasForms: boolean;
   /** What is left of it in statements that prove a part, by the parts that they prove. */
@@ -154,8 +156,8 @@ export class Protection {
     let known = this.compiled.get(key);
     if (!known) this.compiled.set(key, (known = []));
     let found = known.find(
-      ({ subject: other, climbs: otherClimbs }) =>
-        otherClimbs === climbs &&
+      ({ subject: other, climbs: otherClimbs, hasTrees }) =>
+        (otherClimbs === climbs || !hasTrees) &&
         isSameQuestion(other, subject) &&
         other.alias === subject.alias &&
         other.isNarrowed === subject.isNarrowed,
@@ -187,6 +189,7 @@ export class Protection {
       parameters,
       hasLookups: lookups.isUsed,
       hasForms: route.hasForms,
+      hasTrees: route.trees > 0,
     };
   }
 

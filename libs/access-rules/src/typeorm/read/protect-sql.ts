@@ -6,6 +6,7 @@ import {
   type ProtectedSql,
   type WalkOptions,
 } from './walker/access-rule.walker.js';
+import { OuterQuery } from './walker/outer-query.js';
 import { planOf } from './walker/plan.js';
 
 /** A statement with the rules applied. Throws `PendingRules` while a rule has yet to answer. */
@@ -15,8 +16,15 @@ export function protectSql(
   protections: readonly Protection[],
   options: WalkOptions,
 ): ProtectedSql {
-  const masks = new FieldMasker(planOf(sql, catalog), catalog, protections, options).masks();
-  const result = new AccessRuleWalker(catalog, protections).walk(sql, options, masks?.masking);
+  const plan = planOf(sql, catalog);
+  const outer = new OuterQuery(options.map, options.followUp);
+  const masks = new FieldMasker(plan, catalog, protections, options).masks(outer);
+  const result = new AccessRuleWalker(catalog, protections).walk(
+    plan,
+    outer,
+    options,
+    masks?.masking,
+  );
   for (const { parameters } of masks?.conditions ?? []) parameters.copyTo(result.parameters);
   return result;
 }

@@ -6,7 +6,7 @@ import type { Catalog } from '../../conditions/sql/catalog.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { WalkOptions } from '../walker/access-rule.walker.js';
 import type { Masking } from '../walker/masking.js';
-import { OuterQuery } from '../walker/outer-query.js';
+import type { OuterQuery } from '../walker/outer-query.js';
 import type { EntityTable, Plan } from '../walker/plan.js';
 import { fieldCondition } from './field-conditions.js';
 import { FieldPlan } from './field-plan.js';
@@ -43,10 +43,9 @@ export class FieldMasker {
   ) {}
 
   /** Undefined where it reads no restricted field. Throws `PendingRules` until the rules answer. */
-  masks(): Masks | undefined {
+  masks(outer: OuterQuery): Masks | undefined {
     const { plan, catalog, options, conditions } = this;
     if (plan.unplaced.length > 0) refuseUnplaced(plan, catalog, this.protections);
-    const outer = new OuterQuery(options.map, options.followUp);
     const found = mapSettled(plan.tables, (table) => this.restrictionsOf(table, outer));
     // A subquery in a raw select's list gets a condition, which would become part of its name.
     const keepsNames = !options.map && plan.tables[0]?.reference.role === 'nested';

@@ -10,10 +10,10 @@ import type { Catalog } from '../../conditions/sql/catalog.js';
 import { TRUE } from '../../../sql/condition.js';
 import { chooseForm, keysOfPage } from './choose-form.js';
 import type { Masking } from './masking.js';
-import { type FollowUp, OuterQuery } from './outer-query.js';
+import type { FollowUp, OuterQuery } from './outer-query.js';
 import type { Placed } from './placed.js';
 import { assertValuesStayInPlace, recall } from './placeholders.js';
-import { type Edit, type EntityTable, type Plan, planOf, render } from './plan.js';
+import { type Edit, type EntityTable, type Plan, render } from './plan.js';
 import { Proofs } from './proofs.js';
 
 export type { Masking };
@@ -55,11 +55,9 @@ export class AccessRuleWalker {
   ) {}
 
   /** Throws `PendingRules` while a rule has yet to answer. */
-  walk(sql: string, options: WalkOptions, masking?: Masking): ProtectedSql {
-    const plan = planOf(sql, this.catalog);
+  walk(plan: Plan, outer: OuterQuery, options: WalkOptions, masking?: Masking): ProtectedSql {
     if (plan.unplaced.length > 0) this.refuseUnplaced(plan);
 
-    const outer = new OuterQuery(options.map, options.followUp);
     const found = mapSettled(plan.tables, (table) =>
       this.conditionsFor(table, plan, outer, options),
     );

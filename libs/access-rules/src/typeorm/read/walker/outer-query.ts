@@ -40,9 +40,16 @@ export function viaOf(join: JoinAttribute, map: ExpressionMap): Via | undefined 
   return relation && { relation, parent: map.findAliasByName(join.parentAlias!).metadata };
 }
 
+interface Asked {
+  readonly protection: Protection;
+  readonly permission: string;
+  readonly subjects: Subject[];
+}
+
 /** What the builder knows, and the SQL does not say, about the tables of its outermost select. */
 export class OuterQuery {
   private joins?: Map<string, JoinAttribute>;
+  private readonly known = new Map<EntityTable, Asked>();
 
   constructor(
     private readonly map: ExpressionMap | undefined,
@@ -51,6 +58,14 @@ export class OuterQuery {
 
   /** The questions to ask the rules about a table that is read. None means unchecked. */
   subjects(table: EntityTable, protection: Protection, permission: string): Subject[] {
+    const known = this.known.get(table);
+    if (known?.protection === protection && known.permission === permission) return known.subjects;
+    const subjects = this.find(table, protection, permission);
+    this.known.set(table, { protection, permission, subjects });
+    return subjects;
+  }
+
+  private find(table: EntityTable, protection: Protection, permission: string): Subject[] {
     const { role, alias, name } = table.reference;
     const label = (alias ?? name).value;
     const isFollowUp = !!this.followUp && role === 'from' && label === this.map?.mainAlias?.name;
