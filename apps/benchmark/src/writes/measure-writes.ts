@@ -5,7 +5,9 @@ import { type Database, type Server, SERVERS, withDatabase } from './database.js
 import { type Checked, Prospect, startApp } from './model.js';
 import { firmAt, newProspects, type Scenario, scenariosOf } from './scenarios.js';
 
-const WARM_UP_ROUNDS = 600;
+const WARM_UP_ROUNDS = 300;
+/** Further rounds for a write so short that the time in JavaScript shows. */
+const SHORT_WARM_UP_ROUNDS = 2_500;
 
 export interface WriteOptions {
   readonly databases: readonly Server[];
@@ -59,11 +61,7 @@ export async function measureWrites(
 }
 
 /** V8 needs thousands of calls to optimize either side, as it has in a running server. */
-export async function warmUp(
-  database: Database,
-  checked: Checked,
-  nextTurn: () => number,
-): Promise<void> {
+async function warmUp(database: Database, checked: Checked, nextTurn: () => number): Promise<void> {
   const scenarios = scenariosOf(database, true);
   for (let round = 0; round < WARM_UP_ROUNDS; round++) {
     for (const { write, byHand = write, against } of scenarios) {
@@ -87,7 +85,7 @@ async function costOf(
     library: () => checked((manager) => write(manager, nextTurn())),
     byHand: () => byHand(dataSource.manager, nextTurn()),
   };
-  const raced = seconds > 0 ? await race(sides, seconds) : undefined;
+  const raced = seconds > 0 ? await race(sides, seconds, SHORT_WARM_UP_ROUNDS) : undefined;
   const statements = { library: 0, byHand: 0 };
   const once: Samples = {};
   for (const side of ['library', 'byHand'] as const) {

@@ -4,6 +4,7 @@ import type { Part } from '../../conditions/decisions.js';
 import type { Condition, Protection } from '../../conditions/protection.js';
 import type { Catalog, SchemaMove } from '../../conditions/sql/catalog.js';
 import { isSameQuestion, type Subject } from '../../conditions/subject.js';
+import { Slot } from '../../internals/slot.js';
 import type { RestrictedColumn } from './restrictions.js';
 
 /** Where a condition is to stand. */
@@ -20,7 +21,7 @@ interface Written {
   readonly condition: Condition;
 }
 
-const written = new WeakMap<Protection, Written[]>();
+const written = new Slot<Protection, Written[]>();
 
 /**
  * The condition under which a column is the user's. Asked again, it gives the same parameter names,

@@ -31,15 +31,12 @@ export function restrictedColumns(
 ): readonly RestrictedColumn[] {
   const { metadata } = subject;
   if (metadata.isJunction) return NONE;
-  if (!metadata.discriminatorColumn && !decisions.about(subject).contributions.some(isOfField)) {
-    return NONE;
-  }
-  const members = metadata.discriminatorColumn
-    ? familyOf(subject.isNarrowed ? metadata : rootOf(metadata))
-    : [metadata];
-  const answers = mapSettled(members, (member) =>
-    decisions.about({ ...subject, metadata: member }),
-  );
+  const own = metadata.discriminatorColumn ? undefined : decisions.about(subject);
+  if (own && !own.contributions.some(isOfField)) return NONE;
+  const members = own ? [metadata] : familyOf(subject.isNarrowed ? metadata : rootOf(metadata));
+  const answers = own
+    ? [own]
+    : mapSettled(members, (member) => decisions.about({ ...subject, metadata: member }));
 
   const byName = new Map<string, RestrictedColumn & { contributions: Contribution[] }>();
   answers.forEach(({ contributions }, index) => {

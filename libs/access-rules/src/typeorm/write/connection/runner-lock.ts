@@ -3,6 +3,7 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import type { AccessContext } from '../../../context/access-context.js';
 import type { Task } from '../../../context/scope.js';
 import { dialectOf, isSupported } from '../../internals/dialect-of.js';
+import { Slot } from '../../internals/slot.js';
 import { TransactionNotes } from './transaction-notes.js';
 import { holdsTurn, inTurn, isBusy, markShared, noteProgress, patiently } from './work-queue.js';
 
@@ -23,7 +24,7 @@ interface OpenTransaction {
 type Method = (...args: never[]) => Promise<unknown>;
 
 const flows = new AsyncLocalStorage<Flow>();
-const locks = new WeakMap<QueryRunner, RunnerLock>();
+const locks = new Slot<QueryRunner, RunnerLock>();
 const guardedSources = new WeakSet<object>();
 
 /**

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { Slot } from '../../internals/slot.js';
 
 /** Rows that some users have made in a table, by the identities of their primary keys. */
 export interface NewRows {
@@ -15,7 +16,7 @@ interface Note {
   readonly check?: () => Promise<void>;
 }
 
-const byRunner = new WeakMap<QueryRunner, TransactionNotes>();
+const byRunner = new Slot<QueryRunner, TransactionNotes>();
 
 /** What the checked writes of one open transaction leave for its later ones, and for its commit. */
 export class TransactionNotes {

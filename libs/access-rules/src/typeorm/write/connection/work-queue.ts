@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { Slot } from '../../internals/slot.js';
 
 const MAX_WAIT_SECONDS = 30;
 
@@ -18,7 +19,7 @@ class Queue {
 }
 
 const held = new AsyncLocalStorage<Queue>();
-const roots = new WeakMap<object, Queue>();
+const roots = new Slot<object, Queue>();
 
 function heldQueue(connection: object): Queue | undefined {
   let queue = held.getStore();
