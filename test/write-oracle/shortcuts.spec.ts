@@ -74,6 +74,31 @@ describe.each(DATABASES)('on %s', (name) => {
     });
   });
 
+  describe('an update of a link', () => {
+    const link = (id: number, product: number) => (manager: EntityManager) =>
+      manager.update(Login, id, { product: { id: product } });
+
+    test('to a visible row is one statement on a server', async () => {
+      const sent = await statementsOf(link(1, 1));
+      if (name !== 'sqlite') expect(sent).toEqual(['UPDATE']);
+      expect(await stage.column('login', 'productId')).toEqual([1, null]);
+    });
+
+    test.each([2, 99])('to the hidden or missing row %i is denied', async (product) => {
+      await stage.denied(link(1, product));
+    });
+
+    test.each([1, 2])("to the row %i passes over another's row", async (product) => {
+      expect((await stage.as(link(2, product))).affected).toBe(0);
+      expect(await stage.column('login', 'productId')).toEqual([null, null]);
+    });
+
+    test('to the hidden row that it has already is allowed', async () => {
+      await stage.reset({ login: [login(1, { productId: 2 })] });
+      expect((await stage.as(link(1, 2))).affected).toBe(1);
+    });
+  });
+
   describe('a save of new rows', () => {
     test('judges them as its insert returns them, on a server', async () => {
       const sent = await statementsOf((manager) => manager.save(Login, login(3)));

@@ -1,9 +1,10 @@
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { groupBy } from '../../internals/lists.js';
-import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
+import { type ColumnMetadata, type RelationMetadata, rootOf } from '../../internals/metadata.js';
+import { isAmong, referencedBy } from '../rows/columns.js';
 import type { StoredRow } from '../rows/row-query.js';
-import type { Key } from '../rows/row-sql.js';
+import type { Key, RowSql } from '../rows/row-sql.js';
 import { FROM_SQL, newValue, type Values } from '../rows/values.js';
 import type { Insert, Update } from './change.js';
 import type { ChangeSet } from './change-set.js';
@@ -53,6 +54,22 @@ export class LinkCheck {
 
   get isComputed(): boolean {
     return this.proposals?.some(({ key }) => key.includes(FROM_SQL)) ?? true;
+  }
+
+  /**
+   * For a statement that points all its rows at one given key: the condition that this target is
+   * visible. Undefined unless it reads nothing but the row that the foreign key locks anyway.
+   */
+  asCondition(): ((sql: RowSql) => string) | undefined {
+    const { targets, proposals, change } = this;
+    if (targets.length > 1 || proposals?.length !== 1 || this.isComputed) return undefined;
+    const [{ requirement, relation }, { key }] = [targets[0]!, proposals[0]!];
+    const target = rootOf(relation.inverseEntityMetadata);
+    const columns = referencedBy(this.columns);
+    const isPrimary = target.primaryColumns.every((column) => isAmong(column, columns));
+    if (!isPrimary || key.includes(undefined) || requirement.hasLookups) return undefined;
+    if (target.tablePath === change.metadata.tablePath) return undefined;
+    return (sql) => sql.finds(target, (end) => end.holds(columns, [key]), [requirement]);
   }
 
   async before(): Promise<void> {

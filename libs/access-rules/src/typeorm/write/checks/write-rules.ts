@@ -60,6 +60,8 @@ export class WriteRules {
 
   /** What a row must meet once it is written. */
   after(metadata: EntityMetadata, permission: Permission): Requirement {
+    const before = permission === 'EDIT' && this.before(metadata, permission);
+    if (before && !before.isTimed) return before;
     return this.requirement(metadata, permission, 'after', AFTER);
   }
 

@@ -34,6 +34,8 @@ export class Requirement {
   /** What it is made of, for any class of row. */
   readonly contributions: Contribution[] = [];
   hasLookups = false;
+  /** The rules ask something else after a write than before it. */
+  isTimed = false;
   private readonly columnsRead = new Set<string>();
   private readonly parameters = new Parameters();
   /** Absent if a rule has failed. That counts when the write needs its answer, which it may never. */
@@ -46,6 +48,7 @@ export class Requirement {
   ) {
     const part: Part = (decision, subject) => {
       this.contributions.push(...decision.contributions.filter(aspect.covers));
+      this.isTimed ||= decision.after !== decision.expression;
       return aspect.part(decision, subject);
     };
     const previous = (column: ColumnMetadata): string => {
@@ -60,6 +63,7 @@ export class Requirement {
         this.columnsRead.add('*');
     } catch (error) {
       if (error instanceof PendingRules) throw error;
+      this.isTimed = true;
       this.columnsRead.add('*');
     }
   }

@@ -41,16 +41,27 @@ export class RowSql {
 
   /** The row that a foreign key points at meets the requirements. */
   pointsAt(foreignKey: readonly ColumnMetadata[], requirements: readonly Requirement[]): string {
+    const isTarget = (end: RowSql): string =>
+      and(
+        foreignKey.map(
+          (column) => `${end.column(column.referencedColumn!).sql} = ${this.column(column).sql}`,
+        ),
+      );
+    return this.finds(rootOf(targetOf(foreignKey)), isTarget, requirements);
+  }
+
+  /** The row of another table that `isTarget` picks meets the requirements, or they ask nothing. */
+  finds(
+    metadata: EntityMetadata,
+    isTarget: (end: RowSql) => string,
+    requirements: readonly Requirement[],
+  ): string {
     const { catalog, parameters } = this;
-    const metadata = rootOf(targetOf(foreignKey));
-    const target = new RowSql(catalog, metadata, catalog.escape('link_end'), parameters);
-    const condition = target.meets(...requirements);
+    const end = new RowSql(catalog, metadata, catalog.escape('link_end'), parameters);
+    const condition = end.meets(...requirements);
     if (condition === TRUE) return TRUE;
-    const link = foreignKey.map(
-      (column) => `${target.column(column.referencedColumn!).sql} = ${this.column(column).sql}`,
-    );
-    const from = `${catalog.table(metadata)} ${target.qualifier}`;
-    return `EXISTS (SELECT 1 FROM ${from} WHERE ${and([...link, condition])})`;
+    const from = `${catalog.table(metadata)} ${end.qualifier}`;
+    return `EXISTS (SELECT 1 FROM ${from} WHERE ${and([isTarget(end), condition])})`;
   }
 
   /** The columns hold one of these keys, which were read from the database. */

@@ -1,10 +1,12 @@
 import type { QueryResult } from 'typeorm';
+import { and } from '../../../sql/condition.js';
 import type { PassedOver, Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { RemovalCheck } from '../checks/removal-check.js';
 import type { StoredRows } from '../checks/stored-rows.js';
 import { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
+import type { RowSql } from '../rows/row-sql.js';
 import type { Statement } from './statement.js';
 import { SetClause } from './statement-values.js';
 import { denyingFirst } from './violations.js';
@@ -40,8 +42,14 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   return async () => {
     if (!check.isNeeded) return statement.run({});
     if (isSimple) {
+      // With its targets in the WHERE, it needs a look at them only if it has changed nothing.
+      const targets = check.links.map((link) => link.asCondition());
+      const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;
+      const result = isWhole ? await runLimited(statement, stored, targets) : undefined;
+      if (result?.affected) return result;
       for (const link of check.links) await link.before();
-      if (check.links.every(({ isCertain }) => isCertain)) return runLimited(statement, stored);
+      if (check.links.every(({ isCertain }) => isCertain))
+        return result ?? runLimited(statement, stored);
     }
     await connection.answer(() => statement.askRules());
     await set.admit([check]);
@@ -75,7 +83,14 @@ function fitsInWhere({ among }: StoredRows, { metadata, connection }: Statement)
   return !connection.catalog.dialect.locksSubqueries || !among.some((one) => one.looksUp(metadata));
 }
 
-function runLimited(statement: Statement, { among }: StoredRows): Promise<QueryResult> {
+function runLimited(
+  statement: Statement,
+  { among }: StoredRows,
+  more: readonly ((sql: RowSql) => string)[] = [],
+): Promise<QueryResult> {
   const sql = statement.rowSql();
-  return statement.run({ sql, condition: sql.meets(...among) });
+  return statement.run({
+    sql,
+    condition: and([sql.meets(...among), ...more.map((one) => one(sql))]),
+  });
 }
