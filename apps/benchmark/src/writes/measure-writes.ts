@@ -1,8 +1,8 @@
 import { type EntityManager, LessThanOrEqual } from 'typeorm';
 import { liveHeap, race, ratio, type Samples } from '../measure.js';
 import { formatRatio } from '../report/format.js';
-import { type Database, type Server, SERVERS, withDatabase } from './database.js';
-import { type Checked, Prospect, startApp } from './model.js';
+import { BRANCHES, type Database, type Server, SERVERS, withDatabase } from './database.js';
+import { type Checked, Offer, Prospect, startApp } from './model.js';
 import { firmAt, newProspects, type Scenario, scenariosOf } from './scenarios.js';
 
 const WARM_UP_ROUNDS = 300;
@@ -70,6 +70,13 @@ async function warmUp(database: Database, checked: Checked, nextTurn: () => numb
       await checked((manager) => write(manager, nextTurn()));
       await byHand(database.dataSource.manager, nextTurn());
     }
+  }
+  // At a leaf the same code has no tree to walk.
+  for (let round = 0; round < SHORT_WARM_UP_ROUNDS; round++) {
+    await checked(
+      (manager) => manager.update(Offer, { id: LessThanOrEqual(3) }, { name: 'new' }),
+      BRANCHES,
+    );
   }
 }
 

@@ -77,8 +77,11 @@ class TenantRule implements AccessRuleInterface {
 @Module({})
 class WritesModule {}
 
-/** Runs a write with a protected manager, as one request of the user's. */
-export type Checked = (write: (manager: EntityManager) => Promise<unknown>) => Promise<unknown>;
+/** Runs a write with a protected manager, as one request of the user's, or of the agent `id`. */
+export type Checked = (
+  write: (manager: EntityManager) => Promise<unknown>,
+  id?: number,
+) => Promise<unknown>;
 
 export async function startApp(dataSource: DataSource): Promise<Checked> {
   const ownership = OwnershipModule.forRoot({
@@ -96,5 +99,5 @@ export async function startApp(dataSource: DataSource): Promise<Checked> {
   );
   const manager = app.get(AclHelper).manager(dataSource.manager);
   const context = app.get(AccessContext);
-  return (write) => context.run(USER, () => write(manager));
+  return (write, id = USER.id) => context.run({ ...USER, id }, () => write(manager));
 }
