@@ -1,6 +1,7 @@
 /** Equal for equal rows of values, also where one has a number and the other its text. */
 export function identityOf(values: readonly unknown[]): string {
-  return JSON.stringify(values.map(comparable));
+  const isNumber = values.length === 1 && typeof values[0] === 'number';
+  return isNumber ? `["${values[0] as number}"]` : JSON.stringify(values.map(comparable));
 }
 
 function comparable(value: unknown): unknown {

@@ -85,7 +85,9 @@ export class LinkCheck {
     const known = this.proposals?.filter(({ key }) => !key.includes(FROM_SQL)) ?? [];
     const placesOf = ({ key }: Proposal): number[] =>
       key.flatMap((value, place) => (value === undefined ? [] : [place]));
-    for (const group of groupBy(known, (proposal) => placesOf(proposal).join()).values()) {
+    const gapsOf = (one: Proposal): string =>
+      one.key.includes(undefined) ? placesOf(one).join() : 'none';
+    for (const group of groupBy(known, gapsOf).values()) {
       const places = placesOf(group[0]!);
       for (const target of targets) {
         const isMeant = ({ row }: Proposal): boolean =>

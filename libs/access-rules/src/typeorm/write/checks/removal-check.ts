@@ -12,13 +12,15 @@ export class RemovalCheck implements Check {
   rows: readonly StoredRow[] = [];
   private readonly columnsRead: ColumnMetadata[];
 
+  /** `isPreviewed`: this check, or another of the same rows, judges them ahead of listeners. */
   constructor(
     private readonly set: ChangeSet,
     readonly change: Removal,
+    isPreviewed = false,
   ) {
     this.stored = new StoredRows(set, change, 'DELETE');
-    const { metadata, passesOver } = change;
-    const columns = passesOver === 'none' ? storedColumnsOf(metadata) : [];
+    const { metadata } = change;
+    const columns = isPreviewed ? storedColumnsOf(metadata) : [];
     this.columnsRead = columns.filter((column) => this.stored.permit.reads(metadata, [column]));
   }
 

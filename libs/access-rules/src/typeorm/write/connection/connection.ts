@@ -142,13 +142,7 @@ export class Connection {
    * `isHarmless` then does not wait for others of its kind, but its outcome still comes in order.
    */
   step<T>(work: () => Promise<T>, isHarmless = false): Promise<T> {
-    const earlier = this.steps;
-    const own = (isHarmless ? this.barrier : earlier).then(() => {
-      if (!this.isOver) return work();
-      throw new AccessRuleError('The write that this statement belongs to has ended.');
-    });
-    const inOrder = (): Promise<T> => earlier.then(() => own);
-    const step = isHarmless ? own.then(inOrder, inOrder) : own;
+    const step = this.runStep(work, isHarmless ? this.barrier : this.steps, this.steps);
     this.steps = step;
     if (!isHarmless) this.barrier = step;
     return step;
@@ -181,6 +175,20 @@ export class Connection {
   async recover(): Promise<void> {
     if (!this.catalog.dialect.abortsOnError) return;
     await (this.isMarked ? this.send('ROLLBACK TO acl_mark') : this.transaction?.rewind());
+  }
+
+  private async runStep<T>(
+    work: () => Promise<T>,
+    start: Promise<unknown>,
+    earlier: Promise<unknown>,
+  ): Promise<T> {
+    try {
+      await start;
+      if (!this.isOver) return await work();
+      throw new AccessRuleError('The write that this statement belongs to has ended.');
+    } finally {
+      if (earlier !== start) await earlier;
+    }
   }
 
   private get inTransaction(): string | undefined {

@@ -64,6 +64,10 @@ export function identify(
 
 /** The different rows of values that have no gap. */
 export function completeKeys(rows: readonly unknown[][]): unknown[][] {
-  const complete = rows.filter((row) => row.every((value) => value != null && value !== FROM_SQL));
-  return [...new Map(complete.map((row) => [identityOf(row), row])).values()];
+  const complete = new Map<string, unknown[]>();
+  for (const row of rows) {
+    if (row.every((value) => value != null && value !== FROM_SQL))
+      complete.set(identityOf(row), row);
+  }
+  return [...complete.values()];
 }

@@ -10,11 +10,9 @@ import {
 } from '../../internals/persistence.js';
 import type { Guard } from '../../read/guard.js';
 import type { ChangeSet } from '../checks/change-set.js';
-import { RemovalCheck } from '../checks/removal-check.js';
 import { CheckedExecutor, type Hooks } from './checked-executor.js';
 import { HiddenParts } from './hidden-parts.js';
 import { StandIns } from './stand-ins.js';
-import { removalsOf } from './subject-changes.js';
 import { SubjectChecks } from './subject-checks.js';
 import { SubjectStatements } from './subject-statements.js';
 import { blankReadBack, fillPresets, keepKeys } from './subject-values.js';
@@ -87,7 +85,8 @@ export class Save {
     if (operation !== 'remove')
       await new HiddenParts(set, this.viewpoints, this.standIns).setAside(lists.flat());
     for (const list of lists) addLinkSubjects(list, operation);
-    this.undo = [...keepKeys(lists.flat()), ...(await fillPresets(set, lists.flat()))];
+    const subjects = lists.flat();
+    this.undo = [keepKeys(subjects), ...(await fillPresets(set, subjects))];
     return lists;
   }
 
@@ -123,8 +122,7 @@ export class Save {
     const planned = await connection.answer(() => checks.plan(subjects));
     if (hasListeners) {
       await connection.answer(() => checks.planForAnyValues(subjects));
-      for (const removal of removalsOf(subjects, set.rules.catalog))
-        await new RemovalCheck(set, removal).preview();
+      await checks.preview(subjects);
     }
 
     await connection.atomically(async () => {

@@ -50,10 +50,10 @@ export class StandIns {
 
   /** Shows TypeORM the subjects' objects without the stand-ins. Gives a function that ends it. */
   hide(subjects: readonly Subject[]): () => void {
-    const restores = subjects.flatMap((subject) => {
+    const masked = subjects.filter((subject) => this.masks.has(subject));
+    const restores = masked.map((subject) => {
       const { entity, databaseEntity } = subject;
-      const overrides = this.masks.get(subject)?.map((mask) => mask(entity!));
-      if (!overrides) return [];
+      const overrides = this.masks.get(subject)!.map((mask) => mask(entity!));
       subject.entity = seenWith(
         entity!,
         overrides.flatMap(({ given }) => (given ? [given] : [])),
@@ -62,7 +62,7 @@ export class StandIns {
         databaseEntity!,
         overrides.flatMap(({ stored }) => (stored ? [stored] : [])),
       );
-      return [() => Object.assign(subject, { entity, databaseEntity })];
+      return () => Object.assign(subject, { entity, databaseEntity });
     });
     return () => restores.forEach((restore) => restore());
   }

@@ -126,7 +126,7 @@ function rowsOf(
   catalog: Catalog,
 ): NamedRows {
   const { primaryColumns } = metadata;
-  const identifiers = subjects.flatMap(({ identifier }) => identifier ?? []);
+  const identifiers = subjects.map(({ identifier }) => identifier).filter((id) => !!id);
   const keys = identifiers.map((id) =>
     primaryColumns.map((column) => storedValue(column, id, catalog)),
   );

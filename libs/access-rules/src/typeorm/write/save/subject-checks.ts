@@ -15,10 +15,11 @@ import { storedColumnsOf } from '../rows/columns.js';
 import type { Key } from '../rows/row-sql.js';
 import { Statement } from '../statements/statement.js';
 import { SetClause } from '../statements/statement-values.js';
-import { changesOf } from './subject-changes.js';
+import { changesOf, removalsOf } from './subject-changes.js';
 
 /** The checks of a save's subjects. Planning throws `PendingRules` until the rules have answered. */
 export class SubjectChecks {
+  private isPreviewed = false;
   private admitted: readonly Check[] = [];
   private readonly clauses = new Map<string, SetClause | undefined>();
   private readonly confined = new Map<EntityMetadata, Key[]>();
@@ -50,6 +51,13 @@ export class SubjectChecks {
       ({ canBeUpdated, databaseEntity }) => canBeUpdated && databaseEntity,
     );
     for (const metadata of entitiesOf(stored)) askAboutAnyValues(this.set, metadata, 'update');
+  }
+
+  /** Judges the rows that are to be removed before listeners hear of them. */
+  async preview(subjects: readonly Subject[]): Promise<void> {
+    this.isPreviewed = true;
+    for (const removal of removalsOf(subjects, this.set.rules.catalog))
+      await new RemovalCheck(this.set, removal, true).preview();
   }
 
   async admit(checks: readonly Check[]): Promise<void> {
@@ -92,7 +100,7 @@ export class SubjectChecks {
       case 'update':
         return new UpdateCheck(this.set, change);
       case 'delete':
-        return new RemovalCheck(this.set, change);
+        return new RemovalCheck(this.set, change, this.isPreviewed);
       case 'link':
         return new JunctionCheck(this.set, change);
     }

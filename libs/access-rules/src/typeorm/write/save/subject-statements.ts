@@ -10,11 +10,17 @@ import type { ChangeSet } from '../checks/change-set.js';
 import { UpdateCheck } from '../checks/update-check.js';
 import { runInsert } from '../statements/insert.js';
 import { isUpsert } from '../statements/inserted-rows.js';
-import { divertWrites, hasSql, runnerFor, sendingThrough } from '../statements/plain-builders.js';
+import {
+  deletingByList,
+  divertWrites,
+  hasSql,
+  runnerFor,
+  sendingThrough,
+} from '../statements/plain-builders.js';
 import { Statement } from '../statements/statement.js';
 import { insertedValues } from '../statements/statement-values.js';
 import { updateOf } from '../statements/update.js';
-import { denyingFirst } from '../statements/violations.js';
+import { denyOrThrow } from '../statements/violations.js';
 import type { SubjectChecks } from './subject-checks.js';
 
 /** The statements of which TypeORM sends one for each row, side by side. */
@@ -39,9 +45,11 @@ export class SubjectStatements {
   ) {
     const { connection } = set;
     const manager = plainManager(connection.catalog.dataSource, runnerFor(connection));
-    const create = manager.createQueryBuilder.bind(manager) as (...args: unknown[]) => object;
-    const createQueryBuilder = (...args: unknown[]): object =>
-      args.length > 0 ? create(...args) : divertWrites(create(), (write) => this.execute(write));
+    const create = manager.createQueryBuilder.bind(manager);
+    const createQueryBuilder = (...args: never[]): object =>
+      args.length > 0
+        ? create(...(args as []))
+        : divertWrites(deletingByList(create()), (write) => this.execute(write));
     this.runner = runnerFor(connection, {
       manager: Object.assign(manager, { createQueryBuilder }),
     });
@@ -57,47 +65,58 @@ export class SubjectStatements {
     const isPlain = !rows.some((row) => hasSql(metadata, row));
     const fence = isPlain && BY_ROW.includes(queryType) && connection.whileOpen;
     if (fence) builder.expressionMap.extraAppendedAndWhereCondition = fence;
-    const work = async (): Promise<QueryResult> => {
-      const result = await this.send(builder, metadata, isPlain);
-      // The fence must not drop a change in silence.
-      if (fence && result.affected === 0) await connection.assertOpen();
-      return result;
-    };
-    const send = (): Promise<QueryResult> => connection.step(work, !!fence);
-    return sendingThrough(builder, this.runner, send).execute();
+    const work = (): Promise<QueryResult> => this.send(builder, metadata, isPlain, !!fence);
+    return sendingThrough(builder, this.runner, () => connection.step(work, !!fence)).execute();
   }
 
   private async send(
     builder: OpenBuilder,
     metadata: EntityMetadata,
     isPlain: boolean,
+    isFenced: boolean,
   ): Promise<QueryResult> {
-    const { set, checks } = this;
-    const { connection } = set;
-    const { queryType, whereEntities } = builder.expressionMap;
-    const check = queryType === 'insert' ? checks.insertInto(metadata) : undefined;
-    const keys =
-      queryType === 'insert' || this.inserted.has(whereEntities[0])
-        ? undefined
-        : checks.confinementOf(metadata);
+    const { connection } = this.set;
+    const { queryType } = builder.expressionMap;
     if (this.followsInserts(queryType, metadata)) await connection.mark();
-
-    if (queryType === 'insert' && (check?.isNeeded || !isPlain)) {
-      const statement = this.statementOf(builder, isPlain);
-      if (isUpsert(statement))
-        throw new AccessRuleError('SQL in a saved value must be a plain expression.');
-      return check?.isNeeded
-        ? runInsert(set, statement, check, insertedValues(statement).values)
-        : statement.run({});
+    if (queryType === 'insert') return this.insert(builder, metadata, isPlain);
+    try {
+      const result = await this.change(builder, metadata, isPlain);
+      // The fence must not drop a change in silence.
+      if (isFenced && result.affected === 0) await connection.assertOpen();
+      return result;
+    } catch (error) {
+      if (queryType !== 'update') throw error;
+      return denyOrThrow(connection, error, (violation) => this.judgeUnwritten(builder, violation));
     }
-    const write = (): Promise<QueryResult> => {
-      if (isPlain && !keys) return connection.send(...this.asItIs(builder));
-      const statement = this.statementOf(builder, false);
-      const sql = statement.rowSql();
-      return statement.run({ sql, condition: keys && sql.hasKey(metadata.primaryColumns, keys) });
-    };
-    if (queryType !== 'update') return write();
-    return denyingFirst(connection, write, (violation) => this.judgeUnwritten(builder, violation));
+  }
+
+  private insert(
+    builder: OpenBuilder,
+    metadata: EntityMetadata,
+    isPlain: boolean,
+  ): Promise<QueryResult> {
+    const { set } = this;
+    const check = this.checks.insertInto(metadata);
+    if (isPlain && !check?.isNeeded) return this.sendAsItIs(builder);
+    const statement = this.statementOf(builder, isPlain);
+    if (isUpsert(statement))
+      throw new AccessRuleError('SQL in a saved value must be a plain expression.');
+    return check?.isNeeded
+      ? runInsert(set, statement, check, insertedValues(statement).values)
+      : statement.run({});
+  }
+
+  private change(
+    builder: OpenBuilder,
+    metadata: EntityMetadata,
+    isPlain: boolean,
+  ): Promise<QueryResult> {
+    const isNew = this.inserted.has(builder.expressionMap.whereEntities[0]);
+    const keys = isNew ? undefined : this.checks.confinementOf(metadata);
+    if (isPlain && !keys) return this.sendAsItIs(builder);
+    const statement = this.statementOf(builder, false);
+    const sql = statement.rowSql();
+    return statement.run({ sql, condition: keys && sql.hasKey(metadata.primaryColumns, keys) });
   }
 
   private async judgeUnwritten(builder: OpenBuilder, violation: Violation): Promise<void> {
@@ -120,10 +139,11 @@ export class SubjectStatements {
   }
 
   /** A protected builder reuses the work on the text, which is the same for row after row. */
-  private asItIs(plain: OpenBuilder): [string, unknown[]] {
+  private sendAsItIs(plain: OpenBuilder): Promise<QueryResult> {
     const builder = this.guard.protect(plain, this.guard) as ProtectedBuilder;
-    const { dataSource } = this.set.connection.catalog;
-    return toDriverSql(dataSource, builder.unprotectedQuery(), builder.unprotectedParameters());
+    const { connection } = this.set;
+    const [sql, values] = [builder.unprotectedQuery(), builder.unprotectedParameters()];
+    return connection.send(...toDriverSql(connection.catalog.dataSource, sql, values));
   }
 
   private statementOf(builder: OpenBuilder, isPlain: boolean): Statement {

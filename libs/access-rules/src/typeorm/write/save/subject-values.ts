@@ -43,13 +43,18 @@ export async function blankReadBack(set: ChangeSet, subjects: readonly Subject[]
 }
 
 /** TypeORM sets and clears the keys of a chunk's objects before later chunks are judged. */
-export function keepKeys(subjects: readonly Subject[]): (() => void)[] {
-  return subjects.flatMap(({ entity, metadata }) =>
-    (entity ? metadata.primaryColumns.filter(({ isVirtual }) => !isVirtual) : []).map((column) => {
-      const value: unknown = column.getEntityValue(entity!);
-      return () => {
-        if (column.getEntityValue(entity!) !== value) column.setEntityValue(entity!, value);
-      };
-    }),
+export function keepKeys(subjects: readonly Subject[]): () => void {
+  const keys = subjects.map(({ entity, metadata }) =>
+    entity
+      ? metadata.primaryColumns.map((one): unknown => one.isVirtual || one.getEntityValue(entity))
+      : [],
   );
+  return () =>
+    subjects.forEach(({ entity, metadata }, index) =>
+      keys[index]!.forEach((value, at) => {
+        const column = metadata.primaryColumns[at]!;
+        if (!column.isVirtual && column.getEntityValue(entity!) !== value)
+          column.setEntityValue(entity!, value);
+      }),
+    );
 }

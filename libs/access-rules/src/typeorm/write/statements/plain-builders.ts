@@ -1,5 +1,11 @@
-import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
-import { type OpenBuilder, viewOf } from '../../internals/builder.js';
+import type {
+  EntityMetadata,
+  ObjectLiteral,
+  QueryResult,
+  QueryRunner,
+  SelectQueryBuilder,
+} from 'typeorm';
+import { mainMetadataOf, type OpenBuilder, viewOf } from '../../internals/builder.js';
 import { runnerView } from '../../internals/runner-view.js';
 import { sendChecked, unfiltered } from '../../internals/unfiltered.js';
 import type { Connection } from '../connection/connection.js';
@@ -66,6 +72,24 @@ export function divertWrites<T extends object>(
       return write;
     };
   }
+  return builder;
+}
+
+/**
+ * Makes the delete that a new builder may become take its rows as one list, as TypeORM's loader
+ * does. Its executor writes a comparison for each, which takes longer than checking them all.
+ */
+export function deletingByList(builder: SelectQueryBuilder<ObjectLiteral>): typeof builder {
+  const become = builder.delete.bind(builder);
+  builder.delete = () => {
+    const write = become();
+    const where = write.where.bind(write);
+    write.where = (rows, values) => {
+      const isByOneKey = mainMetadataOf(write.expressionMap)?.primaryColumns.length === 1;
+      return isByOneKey && Array.isArray(rows) ? write.whereInIds(rows) : where(rows, values);
+    };
+    return write;
+  };
   return builder;
 }
 

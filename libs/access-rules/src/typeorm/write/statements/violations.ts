@@ -17,10 +17,19 @@ export async function denyingFirst<T>(
   try {
     return await write();
   } catch (error) {
-    const violation = connection.catalog.dialect.violationOf(driverErrorOf(error));
-    if (!violation) throw error;
-    await connection.recover();
-    await judge(violation);
-    throw error;
+    return denyOrThrow(connection, error, judge);
   }
+}
+
+/** The same for a write that has failed already. */
+export async function denyOrThrow(
+  connection: Connection,
+  error: unknown,
+  judge: (violation: Violation) => Promise<void>,
+): Promise<never> {
+  const violation = connection.catalog.dialect.violationOf(driverErrorOf(error));
+  if (!violation) throw error;
+  await connection.recover();
+  await judge(violation);
+  throw error;
 }
