@@ -39,10 +39,10 @@ async function assertOwnFirms(manager: EntityManager, ids: number[]): Promise<vo
 export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario[] {
   const [bulk, batch] = isSmall ? [3, 3] : [300, 100];
   const [parent, branch] = ['parentId', 'branchId'].map((name) => dataSource.driver.escape(name));
-  const walk =
+  const below =
     `WITH RECURSIVE below(id) AS (SELECT ${branch} FROM agent WHERE id = ${USER.id} UNION ` +
-    `SELECT branch.id FROM branch JOIN below ON branch.${parent} = below.id) ` +
-    `SELECT COUNT(*) FROM agent WHERE ${branch} IN (SELECT id FROM below)`;
+    `SELECT branch.id FROM branch JOIN below ON branch.${parent} = below.id) SELECT id FROM below`;
+  const walk = `SELECT id FROM agent WHERE ${branch} IN (${below})`;
   const plain = (title: string, write: Write): Scenario => ({ title, against: 'plain', write });
   const deep = (title: string, write: Write): Scenario => ({
     title: `${title}, at DEEP`,
