@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
-import { andThen } from '../../../rule/maybe-promise.js';
+import { andThen, isThenable } from '../../../rule/maybe-promise.js';
 import { dataSourceOf } from '../../internals/builder.js';
 import { CHECKED, originalOf } from '../../internals/unfiltered.js';
 import { interceptorOf, type RawStatement } from '../../read/interceptor.js';
@@ -72,16 +72,17 @@ function inspecting(send: Send): Send {
 export function catchingEarlierRunners(dataSource: DataSource): EntitySubscriberInterface {
   return {
     beforeQuery({ queryRunner, query, parameters }) {
-      if (INTERCEPTED in queryRunner) return undefined;
+      if (INTERCEPTED in queryRunner) return;
       interceptRunner(queryRunner);
       const statement: RawStatement = [query, parameters];
-      return andThen(interceptorOf(dataSource)!.inspect(statement, queryRunner), (inspected) => {
-        if (inspected === statement) return;
-        throw new AccessRuleError(
-          'This query runner was made before its data source was protected, too early for the ' +
-            'statement to be filtered. Protect the data source first.',
-        );
-      });
+      const inspected = interceptorOf(dataSource)!.inspect(statement, queryRunner);
+      if (inspected === statement) return;
+      // Early releases of TypeORM 0.3 send the statement without waiting for a subscriber.
+      if (isThenable(inspected)) inspected.catch(() => undefined);
+      throw new AccessRuleError(
+        'This query runner was made before its data source was protected, too early for the ' +
+          'statement to be filtered. Protect the data source first.',
+      );
     },
   };
 }
