@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { Comparison, Negation, NullComparison, Path, Value, where } from 'nestjs-access-rules';
 import { EntitySchema, ILike, JsonContains, Like, Not } from 'typeorm';
 import { DATABASES } from '../support/databases.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { is, useDatabase } from './harness.js';
 
 // prettier-ignore
@@ -71,11 +72,14 @@ describe.each(DATABASES)('text and JSON on %s', (name) => {
       count: { type: 'int' },
       settings: { type: name === 'postgres' ? 'jsonb' : 'json', nullable: true },
       plain: { type: 'simple-json', nullable: true },
-      shout: {
-        type: 'varchar',
-        virtualProperty: true,
-        query: (row) => `SELECT upper(${row}.other)`,
-      },
+      // In 0.3.20 a schema cannot declare a virtual column.
+      ...(!ON_TYPEORM_0_3_20 && {
+        shout: {
+          type: 'varchar',
+          virtualProperty: true,
+          query: (row) => `SELECT upper(${row}.other)`,
+        },
+      }),
     },
     indices: [{ name: 'by_word', columns: ['word'] }],
   });
@@ -188,7 +192,7 @@ describe.each(DATABASES)('text and JSON on %s', (name) => {
     );
   });
 
-  test('a rule may read a virtual column', async () => {
+  (ON_TYPEORM_0_3_20 ? test.skip : test)('a rule may read a virtual column', async () => {
     expect(await visible(is('shout', 'STARTS_WITH', 'A_B'))).toEqual(
       numbers(({ other }) => other.toUpperCase().startsWith('A_B')),
     );

@@ -177,8 +177,8 @@ describe.each(DATABASES)('fields beside other features on %s', (name) => {
         const all = await manager.find(Employee, {
           relations: { bank: { branch: true } },
           relationLoadStrategy,
-          order: { id: 'ASC' },
         });
+        all.sort((a, b) => a.id - b.id);
         expect(all.map(({ bank }) => bank?.branch?.id)).toEqual([1, undefined]);
       }
       expect(await manager.countBy(Employee, { bank: { branch: { id: 1 } } })).toBe(1);

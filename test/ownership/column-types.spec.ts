@@ -56,7 +56,7 @@ for (const name of ['postgres', 'mariadb'] as const) {
         await manager.insert(Receipt, { id, teller: { id } });
       }
       const runner = db.dataSource.createQueryRunner();
-      await runner.dropForeignKeys('posting', (await runner.getTable('posting'))!.foreignKeys);
+      await runner.dropForeignKeys('posting', [...(await runner.getTable('posting'))!.foreignKeys]);
       await runner.release();
       // Outside strict mode MariaDB cuts a value that does not fit, and goes on.
       await run(name === 'mariadb' ? "SET sql_mode = ''" : 'ANALYZE');

@@ -2,6 +2,7 @@ import { jest } from '@jest/globals';
 import { AccessDeniedError, AccessRuleError } from 'nestjs-access-rules';
 import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
 import { DATABASES } from '../support/databases.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import {
   Cart,
   Deal,
@@ -50,6 +51,13 @@ describe.each(DATABASES)('on %s', (name) => {
     return false;
   };
 
+  /** For a write that this release of TypeORM cannot make by itself. */
+  async function failsAsPlain(write: Write) {
+    const plain = await outcomeOf(write(stage.dataSource.manager));
+    expect(plain).toMatch(/QueryFailedError/);
+    expect(await outcomeOf(as(write))).toBe(plain);
+  }
+
   describe('a hidden link of a row with a composite key survives', () => {
     const asLoaded = { no: 1, qty: 3, product: null, gifts: [] as object[] };
     let change: any;
@@ -73,7 +81,8 @@ describe.each(DATABASES)('on %s', (name) => {
           await m.save(Cart, cart);
         },
       ],
-    ])('%s', async (_, write) => {
+    ])('%s', async (title, write) => {
+      if (ON_TYPEORM_0_3_20 && title.endsWith('in the relation')) return failsAsPlain(write);
       await as(write);
       expect(await stage.rows('item')).toEqual([{ cartId: 1, no: 1, qty: 3, productId: 2 }]);
       expect(await stage.column('gift', 'productId')).toContain(2);
@@ -239,7 +248,8 @@ describe.each(DATABASES)('on %s', (name) => {
       ['a film, by key', (m) => m.save(Remark, remark('film', { targetId: 1 })), 1],
       ['a film, in an insert', (m) => m.insert(Remark, remark('film', { targetId: 1 })), 1],
       ['a song, by key', (m) => m.insert(Remark, remark('song', { targetId: 2 })), 2],
-    ])('let a remark point at %s', async (_, write, targetId) => {
+    ])('let a remark point at %s', async (title, write, targetId) => {
+      if (ON_TYPEORM_0_3_20 && title.endsWith('by relation')) return failsAsPlain(write);
       await as(write);
       expect(await stage.rows('remark')).toMatchObject([{ targetId }]);
     });

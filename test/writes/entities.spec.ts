@@ -24,6 +24,7 @@ import {
   VersionColumn,
 } from 'typeorm';
 import { rule, startApp } from '../support/app.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { dump, openTarget, TARGETS } from './crm.js';
 
 const is = (field: string, value: unknown) => new Comparison(new Path(field), '=', value);
@@ -96,8 +97,12 @@ describe.each(TARGETS)('on %s', (target) => {
       await dataSource.manager.insert(Item, item(2, 9));
       await manager.insert(Item, [item(1), item(3)]);
       await denied(manager.insert(Item, [item(4), item(5, 9)]));
-      expect((await manager.updateAll(Item, { level: () => 'level + 1' })).affected).toBe(2);
-      await denied(manager.updateAll(Item, { level: () => 'level + n + 1' }));
+      const updateAll = (sql: string) =>
+        ON_TYPEORM_0_3_20
+          ? manager.update(Item, {}, { level: () => sql })
+          : manager.updateAll(Item, { level: () => sql });
+      expect((await updateAll('level + 1')).affected).toBe(2);
+      await denied(updateAll('level + n + 1'));
       await denied(manager.upsert(Item, item(2), Object.keys(key)));
       await manager.upsert(Item, [item(3, 2), item(4)], Object.keys(key));
       await denied(manager.save(Item, item(2)));

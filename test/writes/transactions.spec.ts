@@ -1,6 +1,7 @@
 import { AccessDeniedError } from 'nestjs-access-rules';
 import { type EntityManager } from 'typeorm';
 import { DATABASES, SERVER_DATABASES } from '../support/databases.js';
+import { ON_TYPEORM_0_3_20 } from '../support/typeorm.js';
 import { Account, Contact, contact, dump, MANAGER, row, useCrm } from './crm.js';
 
 const tick = (milliseconds = 20) => new Promise((resolve) => setTimeout(resolve, milliseconds));
@@ -282,7 +283,8 @@ for (const target of SERVER_DATABASES) {
       await crm.expectState();
     });
 
-    test.each([1, 2])(
+    // TypeORM 0.3.20 sends the commit without waiting for the subscriber.
+    test.each(ON_TYPEORM_0_3_20 ? [1] : [1, 2])(
       'a connection that is killed after write %i of a save leaves nothing behind',
       async (after) => {
         let writes = 0;

@@ -1,4 +1,4 @@
-import { TYPEORM_VERSION } from '../../support/typeorm.js';
+import { ON_TYPEORM_0_3_20, TYPEORM_VERSION } from '../../support/typeorm.js';
 import type { Row } from '../support/tables.js';
 import { type EntityName, foreignKeyOf, type Link } from './model.js';
 import { copyOf } from './perform.js';
@@ -177,9 +177,10 @@ function keepHiddenLinks(
   }
 
   if (Array.isArray(value)) {
-    // In a one-to-many, TypeORM itself overlooks a member that is soft-deleted.
+    // TypeORM itself overlooks a member that is soft-deleted. Later releases do so in a one-to-many alone.
+    const seesDeleted = link.kind === 'both' && !ON_TYPEORM_0_3_20;
     const missing = hidden.filter(
-      (other) => !named.includes(other) && (link.kind === 'both' || !other.deletedAt),
+      (other) => !named.includes(other) && (seesDeleted || !other.deletedAt),
     );
     value.push(...missing.map((other) => world.idOf(link.to, other)));
   } else if (value === null && hidden.length > 0) delete object[link.name];
