@@ -1,7 +1,10 @@
 import { Brackets, MoreThan, Raw } from 'typeorm';
-import { DATABASES } from '../support/databases.js';
+import { DATABASES, ON_MYSQL_PACKAGE } from '../support/databases.js';
 import { Company, Person, Post, Project, Tag } from './support/entities.js';
 import { type Kit, useTwins } from './support/twins.js';
+
+// The `mysql` package would fill in a `?` there, so with it such SQL is refused.
+const MARK = ON_MYSQL_PACKAGE ? '' : '?';
 
 describe.each(DATABASES)('subqueries on %s', (name) => {
   const twins = useTwins(name);
@@ -128,7 +131,7 @@ describe.each(DATABASES)('subqueries on %s', (name) => {
     },
     'placeholders inside literals and comments': ({ sql }) =>
       sql(
-        `SELECT name, 'why? 12:30 :unset $1' AS note /* ? :unset */ FROM tag -- ?\n WHERE id < :n`,
+        `SELECT name, 'why${MARK} 12:30 :unset $1' AS note /* ${MARK} :unset */ FROM tag -- ${MARK}\n WHERE id < :n`,
         { n: 5 },
       ),
   });

@@ -1,4 +1,4 @@
-import { ON_TYPEORM_0_3_20, TYPEORM_VERSION } from '../../support/typeorm.js';
+import { TYPEORM_VERSION } from '../../support/typeorm.js';
 import type { Row } from '../support/tables.js';
 import { type EntityName, foreignKeyOf, type Link } from './model.js';
 import { copyOf } from './perform.js';
@@ -177,8 +177,8 @@ function keepHiddenLinks(
   }
 
   if (Array.isArray(value)) {
-    // TypeORM itself overlooks a member that is soft-deleted. Later releases do so in a one-to-many alone.
-    const seesDeleted = link.kind === 'both' && !ON_TYPEORM_0_3_20;
+    // TypeORM itself overlooks a member that is soft-deleted. From 1.0 on it does so in a one-to-many alone.
+    const seesDeleted = link.kind === 'both' && !TYPEORM_VERSION.startsWith('0.');
     const missing = hidden.filter(
       (other) => !named.includes(other) && (seesDeleted || !other.deletedAt),
     );

@@ -9,22 +9,25 @@ const VIOLATIONS = new Map<unknown, Violation>([
 
 export const mysqlWrites: WriteDialect = {
   alwaysReturnsInserts: false,
-  plainInsertResult({ count, given, firstId }) {
+  plainInsertResult({ count, given, firstId, driver }) {
     const skipped = (given ?? count) - count;
+    const info = given === 1 ? '' : infoOf(count + skipped, skipped, skipped);
+    const isMysql2 = !driver.mysql || 'Connection' in driver.mysql;
     return Promise.resolve({
       fieldCount: 0,
       affectedRows: count,
       insertId: Number(firstId ?? 0),
-      info: given === 1 ? '' : infoOf(count + skipped, skipped, skipped),
-      warningStatus: skipped,
-      changedRows: 0,
+      ...(isMysql2
+        ? { info, warningStatus: skipped, changedRows: 0 }
+        : { ...asMessage(info, skipped), warningCount: skipped, protocol41: true }),
     });
   },
   countAllAsChanged(raw, written, met) {
     if (Array.isArray(raw)) return;
-    const header = raw as { affectedRows: number; info: string };
+    const header = raw as { affectedRows: number; info?: string; message?: string };
     header.affectedRows = written + met;
     header.info &&= infoOf(written, met, 0);
+    if (header.message) Object.assign(header, asMessage(infoOf(written, met, 0), met));
   },
 
   keyText: ({ sql, isBinary }) => (isBinary ? `HEX(${sql})` : `CAST(${sql} AS CHAR)`),
@@ -74,6 +77,12 @@ export const mysqlWrites: WriteDialect = {
 
 function infoOf(records: number, duplicates: number, warnings: number): string {
   return `Records: ${records}  Duplicates: ${duplicates}  Warnings: ${warnings}`;
+}
+
+/** The `mysql` package leaves the text's length in front of it, and takes its duplicates for changed rows. */
+function asMessage(info: string, duplicates: number): { message: string; changedRows: number } {
+  if (!info) return { message: '', changedRows: 0 };
+  return { message: String.fromCharCode(info.length) + info, changedRows: duplicates };
 }
 
 /** MariaDB has the setting from 10.6.18, 10.11.8 and 11.4.2 on. */

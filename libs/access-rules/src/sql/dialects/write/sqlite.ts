@@ -2,8 +2,10 @@ import type { WriteDialect } from './write-dialect.js';
 
 export const sqliteWrites: WriteDialect = {
   alwaysReturnsInserts: true,
-  async plainInsertResult({ driverType, query }) {
-    return driverType === 'sqljs' ? [] : (await query('SELECT last_insert_rowid() AS id'))[0]!.id;
+  async plainInsertResult({ driver, query }) {
+    return driver.options.type === 'sqljs'
+      ? []
+      : (await query('SELECT last_insert_rowid() AS id'))[0]!.id;
   },
   countAllAsChanged: () => undefined,
 

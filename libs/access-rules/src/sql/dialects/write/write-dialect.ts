@@ -66,7 +66,8 @@ export interface WriteDialect {
 export type Violation = 'unique' | 'foreign key' | 'other';
 
 export interface InsertOutcome {
-  readonly driverType: string;
+  /** TypeORM's driver, with the package that it has loaded. */
+  readonly driver: { readonly options: { readonly type: string }; readonly mysql?: object };
   /** How many rows it wrote, and how many it was given, if they were values. */
   readonly count: number;
   readonly given: number | undefined;

@@ -65,7 +65,7 @@ async function runReturning(
   result.raw = hasReturning
     ? result.records
     : await dialect.plainInsertResult({
-        driverType: dataSource.options.type,
+        driver: dataSource.driver,
         count: rows.length,
         given: insertFromSelect ? undefined : listOf(valuesSet).length,
         firstId: rows[0]?.texts(counted)[0],
