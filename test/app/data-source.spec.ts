@@ -52,7 +52,7 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
     before(source) {
       earlier.notes = source.getRepository(Note);
       earlier.builder = source.createQueryBuilder(Note, 'n');
-      earlier.runners = [source.createQueryRunner(), source.createQueryRunner()];
+      earlier.runners = [1, 2, 3].map(() => source.createQueryRunner());
     },
   });
   const { as, system, stored, own } = office;
@@ -114,7 +114,20 @@ describe.each(DATABASES)('a protected data source on %s', (name) => {
     if (name !== 'sqlite') await expect(read()).rejects.toThrow(/made before its data source/);
     expect(ids(await read())).toEqual([1, 3]);
     expect(ids(await as(2, () => second.manager.find(Note)))).toEqual([2]);
-    for (const runner of earlier.runners) await runner.release();
+    for (const runner of [first, second]) await runner.release();
+  });
+
+  test('so is each of the statements that such a runner starts side by side', async () => {
+    const runner = earlier.runners[2];
+    const statements = ['SELECT 1', 'SELECT id FROM note', 'SELECT id FROM note'];
+    const [, ...reads] = await as(1, () =>
+      Promise.allSettled(statements.map((sql) => runner.query(sql))),
+    );
+    await runner.release();
+    const expected = name === 'sqlite' ? [1, 3] : expect.stringMatching(/made before its data/);
+    expect(
+      reads.map((read) => (read.status === 'fulfilled' ? ids(read.value) : read.reason.message)),
+    ).toEqual([expected, expected]);
   });
 
   test('a builder, and a lazy relation, are for the user who runs them', async () => {

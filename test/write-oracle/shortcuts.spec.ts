@@ -54,6 +54,12 @@ describe.each(DATABASES)('on %s', (name) => {
       expect(await stage.column('login', 'productId')).toEqual([1, null, 1]);
     });
 
+    test('is one statement in a transaction too', async () => {
+      const sent = await statementsOf((outer) => outer.transaction(upsert([login(1), login(3)])));
+      if (name !== 'sqlite') expect(sent).not.toContain('SELECT');
+      expect(await stage.column('login', 'name')).toEqual(['new', '', 'new']);
+    });
+
     test.each<[string, object]>([
       ["takes another's row", login(2)],
       ["writes to another's row what it holds already", login(2, { ownerId: 2, name: '' })],
@@ -64,6 +70,20 @@ describe.each(DATABASES)('on %s', (name) => {
       ['is forbidden and a duplicate', login(4, { ownerId: 2, email: '2@example.com' })],
     ])('is denied as a whole if its last row %s', async (_, row) => {
       await stage.denied(upsert([login(3), row]));
+
+      const inTransaction = async (manager: EntityManager) => {
+        await upsert([login(5)])(manager);
+        expect(await outcomeOf(upsert([login(3), row])(manager))).toBe('denied');
+        await upsert([login(6)])(manager);
+      };
+      await stage.as((manager) => manager.transaction(inTransaction));
+      const rows = await stage.rows('login');
+      expect(rows.map((one) => [one.id, one.ownerId, one.productId, one.name])).toEqual([
+        [1, 1, null, ''],
+        [2, 2, null, ''],
+        [5, 1, null, 'new'],
+        [6, 1, null, 'new'],
+      ]);
     });
 
     test('gets the error of the database for an allowed duplicate', async () => {

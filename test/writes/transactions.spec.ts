@@ -248,12 +248,13 @@ for (const target of SERVER_DATABASES) {
     });
 
     test("a link is judged by the latest rows, not by the caller's snapshot", async () => {
+      const { snapshotIsolation } = JSON.parse(process.env.LEG_EXPECTS ?? '{}');
       await crm.as(() =>
         crm.manager.transaction(async (manager) => {
           await manager.count(Account);
           await crm.dataSource.manager.update(Account, 3, { secret: true });
           await expect(manager.update(Contact, 2, { account: { id: 3 } })).rejects.toThrow(
-            AccessDeniedError,
+            snapshotIsolation ? /changed since last read/ : AccessDeniedError,
           );
         }),
       );

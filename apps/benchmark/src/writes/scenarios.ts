@@ -64,6 +64,12 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
   });
   const renamed = (turn: number) => numbered(bulk, (id) => ({ id, name: `${turn}` }));
   const ownerAt = (number: number) => ({ id: ((number * 7) % BRANCHES) + 1 });
+  const upsert: Write = (m, turn) =>
+    m.upsert(
+      Prospect,
+      renamed(turn).map((row) => ({ ...row, tenant: USER.tenant })),
+      ['id'],
+    );
 
   return [
     plain(`Save ${bulk} changed rows`, (m, turn) => m.save(Prospect, renamed(turn))),
@@ -86,12 +92,9 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
         numbered(bulk, (id) => ({ id })),
       );
     }),
-    plain(`Upsert ${bulk} stored rows`, (m, turn) =>
-      m.upsert(
-        Prospect,
-        renamed(turn).map((row) => ({ ...row, tenant: USER.tenant })),
-        ['id'],
-      ),
+    plain(`Upsert ${bulk} stored rows`, upsert),
+    plain(`Upsert ${bulk} stored rows in a transaction`, (m, turn) =>
+      m.transaction((inner) => upsert(inner, turn)),
     ),
     plain(`Update ${bulk} rows`, (m, turn) =>
       m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}` }),
@@ -114,6 +117,13 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     deep(`Save ${bulk} changed rows`, (m, turn) => m.save(Offer, renamed(turn))),
     deep(`Update ${bulk} rows`, (m, turn) =>
       m.update(Offer, { id: Between(1, bulk) }, { name: `${turn}` }),
+    ),
+    deep(`Upsert ${bulk} stored rows`, (m, turn) =>
+      m.upsert(
+        Offer,
+        renamed(turn).map((row) => ({ ...row, owner: ownerAt(row.id) })),
+        ['id'],
+      ),
     ),
     deep(`Insert ${batch} rows`, (m, turn) =>
       m.insert(

@@ -6,6 +6,7 @@ import type { Protection } from '../conditions/protection.js';
 import { selectRows } from '../conditions/select-rows.js';
 import { storedKeyOf } from '../conditions/stored-key.js';
 import type { Catalog } from '../conditions/sql/catalog.js';
+import { isRoundedInLists } from '../conditions/sql/column-kind.js';
 import { and, or } from '../../sql/condition.js';
 import { chunks, identityOf } from '../internals/lists.js';
 import { type Question, subjectOf } from './questions.js';
@@ -97,7 +98,7 @@ async function judgeRows(
     and(columns.map((sql, index) => `${sql} = ${parameters.bind(key[index])}`)),
   );
   const isAny =
-    columns.length > 1
+    columns.length > 1 || isRoundedInLists(metadata.primaryColumns[0]!, catalog.dataSource.driver)
       ? or(isRow)
       : catalog.dialect.inList(
           columns[0]!,

@@ -1,4 +1,4 @@
-import type { Violation, WriteDialect } from './write-dialect.js';
+import type { ValueColumn, Violation, WriteDialect } from './write-dialect.js';
 
 const VIOLATIONS = new Map<unknown, Violation>([
   [1062, 'unique'],
@@ -32,9 +32,7 @@ export const mysqlWrites: WriteDialect = {
 
   keyText: ({ sql, isBinary }) => (isBinary ? `HEX(${sql})` : `CAST(${sql} AS CHAR)`),
   keysIn(_table, columns, keys, bind) {
-    const rows = keys.map((key) =>
-      key.map((text, at) => (columns[at]!.isBinary ? Buffer.from(text, 'hex') : text)),
-    );
+    const rows = keys.map((key) => key.map((text, at) => fromKeyText(columns[at]!, text)));
     // An UPDATE or DELETE uses no index for a list of one row.
     if (rows.length === 1) {
       return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
@@ -74,6 +72,14 @@ export const mysqlWrites: WriteDialect = {
   isRaised: ({ errno }) => errno === 1242,
   violationOf: ({ errno }) => VIOLATIONS.get(errno),
 };
+
+/** In a list, a number that is given as text is compared as a double, and so equals its neighbours. */
+function fromKeyText({ isBinary, form }: ValueColumn, text: string): unknown {
+  if (isBinary) return Buffer.from(text, 'hex');
+  if (form !== 'decimal') return text;
+  if (/^-?\d{1,15}$/.test(text)) return Number(text);
+  return /^-?\d+(\.\d+)?$/.test(text) ? { text, toSqlString: () => text } : text;
+}
 
 function infoOf(records: number, duplicates: number, warnings: number): string {
   return `Records: ${records}  Duplicates: ${duplicates}  Warnings: ${warnings}`;

@@ -26,7 +26,7 @@ export interface WriteDialect {
   keyText(column: KeyColumn): string;
   keysIn(
     table: string,
-    columns: readonly KeyColumn[],
+    columns: readonly ValueColumn[],
     keys: readonly string[][],
     bind: Bind,
   ): string;

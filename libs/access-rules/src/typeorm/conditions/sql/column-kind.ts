@@ -47,6 +47,13 @@ export function integerBitsOf(column: ColumnMetadata, driver: Driver): number | 
   return bits || undefined;
 }
 
+/** MySQL compares a DECIMAL with a list of strings as doubles, which hold only 15 digits. */
+export function isRoundedInLists(column: ColumnMetadata, driver: Driver): boolean {
+  const { precision } = column.referencedColumn ?? column;
+  const isMysql = driver.options.type === 'mysql' || driver.options.type === 'mariadb';
+  return isMysql && (precision ?? 0) > 15 && kindOf(column, driver) === 'number';
+}
+
 function bitsOf(type: string): number {
   if (!INTEGER.test(type)) return 0;
   return /big|8/.test(type) ? 64 : /small|2/.test(type) ? 16 : 32;

@@ -4,9 +4,9 @@ import { type AnyOperator, isTextOperator } from '../../../expression/comparison
 import type { Bind } from '../../../sql/bind.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Catalog } from './catalog.js';
-import { isEnum } from './column-kind.js';
+import { isEnum, isRoundedInLists } from './column-kind.js';
 import { allToDatabase, nameOfColumn, toDatabase, transform } from './column-value.js';
-import { FALSE, TRUE } from '../../../sql/condition.js';
+import { and, FALSE, or, TRUE } from '../../../sql/condition.js';
 import { contains } from './contains.js';
 import { assertText, matchSql, matchValue } from './text-match.js';
 import { widened } from './widening.js';
@@ -71,7 +71,10 @@ function inList(
 ): string {
   if (values.length === 0) return not ? TRUE : FALSE;
   const { sql, cast } = widened(field.sql, field.column, values, catalog);
-  if (values.length === 1) return `${sql} ${not ? '<>' : '='} ${cast(bind(values[0]))}`;
+  const compare = (value: unknown): string => `${sql} ${not ? '<>' : '='} ${cast(bind(value))}`;
+  if (values.length === 1) return compare(values[0]);
+  if (isRoundedInLists(field.column, catalog.dataSource.driver))
+    return (not ? and : or)(values.map(compare));
   return catalog.dialect.inList(sql, values, not, (list) => cast(bind(list), '[]'));
 }
 

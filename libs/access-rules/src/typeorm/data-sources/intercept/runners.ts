@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
@@ -68,12 +68,26 @@ function inspecting(send: Send): Send {
   };
 }
 
+/** Runners that were caught in the middle of a statement. Others may have been on their way too. */
+const caughtLate = new WeakSet<QueryRunner>();
+/** The one of them whose statement has been through the interceptor. */
+const inspectedOn = new AsyncLocalStorage<QueryRunner>();
+
+function interceptLate(runner: QueryRunner): void {
+  const send = runner.query as Send;
+  const query: Send = function (...args) {
+    return inspectedOn.run(runner, () => send.apply(this, args));
+  };
+  caughtLate.add(runner);
+  interceptRunner(Object.assign(runner, { query }));
+}
+
 /** A runner that was made before the interception cannot be found, until it sends a statement. */
 export function catchingEarlierRunners(dataSource: DataSource): EntitySubscriberInterface {
   return {
     beforeQuery({ queryRunner, query, parameters }) {
-      if (INTERCEPTED in queryRunner) return;
-      interceptRunner(queryRunner);
+      if (!(INTERCEPTED in queryRunner)) interceptLate(queryRunner);
+      else if (!caughtLate.has(queryRunner) || inspectedOn.getStore() === queryRunner) return;
       const statement: RawStatement = [query, parameters];
       const inspected = interceptorOf(dataSource)!.inspect(statement, queryRunner);
       if (inspected === statement) return;

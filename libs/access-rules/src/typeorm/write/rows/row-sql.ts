@@ -3,7 +3,7 @@ import { and, FALSE, or, TRUE } from '../../../sql/condition.js';
 import type { ValueColumn } from '../../../sql/dialects/write/write-dialect.js';
 import { Parameters } from '../../conditions/parameters.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { kindOf } from '../../conditions/sql/column-kind.js';
+import { isRoundedInLists, kindOf } from '../../conditions/sql/column-kind.js';
 import { type ColumnMetadata, rootOf, targetOf } from '../../internals/metadata.js';
 import type { Requirement } from './requirement.js';
 
@@ -80,7 +80,8 @@ export class RowSql {
   holds(columns: readonly ColumnMetadata[], rows: readonly unknown[][]): string {
     const { bind } = this.parameters;
     const operands = columns.map((column) => this.column(column).sql);
-    if (columns.length === 1 && rows.length > 1) {
+    const isList = columns.length === 1 && rows.length > 1;
+    if (isList && !isRoundedInLists(columns[0]!, this.catalog.dataSource.driver)) {
       return this.catalog.dialect.inList(
         operands[0]!,
         rows.map(([value]) => value),

@@ -40,9 +40,12 @@ export function asKey(column: ColumnMetadata, value: unknown, { dataSource }: Ca
   // MySQL's driver writes any other object out as SQL.
   const isSimple = value instanceof Date || ArrayBuffer.isView(value);
   if (typeof value === 'object' && value !== null && !isSimple) return FROM_SQL;
-  // Compared with a number, MySQL would read every text as one.
-  const isText = typeof value === 'number' && kindOf(column, dataSource.driver) === 'text';
-  return isText || typeof value === 'bigint' ? String(value) : value;
+  if (typeof value === 'bigint') return String(value);
+  if (typeof value !== 'number' && typeof value !== 'boolean') return value;
+  // Compared with either, MySQL would read every text as a number.
+  const kind = kindOf(column, dataSource.driver);
+  if (kind === 'text' && typeof value === 'number') return String(value);
+  return kind === 'text' || kind === 'binary' ? FROM_SQL : value;
 }
 
 /** What a new row comes to hold: the given value, or else the column's default. */

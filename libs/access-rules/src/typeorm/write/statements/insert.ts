@@ -16,7 +16,8 @@ export function planInsert(set: ChangeSet, statement: Statement): Run {
   const check = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
   return async () => {
     if (!check.isNeeded) return statement.run({});
-    if (standsAlone(statement) && !mayConflict(statement) && (await check.needsOnlyOwnColumns())) {
+    const isPlain = !set.connection.isNested && !mayConflict(statement);
+    if (isPlain && canFailAlone(statement) && (await check.needsOnlyOwnColumns())) {
       return runSelfChecking(set, statement, check);
     }
     await set.connection.answer(() => statement.askRules());
@@ -25,10 +26,10 @@ export function planInsert(set: ChangeSet, statement: Statement): Run {
   };
 }
 
-/** It is a transaction of its own, reads no table, and returns the rows that it writes. */
-export function standsAlone({ connection, builder, plan }: Statement): boolean {
+/** It is all of its write, reads no table, and returns the rows that it writes. */
+export function canFailAlone({ connection, builder, plan }: Statement): boolean {
   const { dialect, dataSource } = connection.catalog;
-  if (connection.hasBegun || connection.isNested || dialect.sharesConnection) return false;
+  if (connection.hasBegun || dialect.sharesConnection) return false;
   if (builder.expressionMap.insertFromSelect || plan.tables.length > 1) return false;
   return dataSource.driver.isReturningSqlSupported('insert');
 }

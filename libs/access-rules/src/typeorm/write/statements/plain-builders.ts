@@ -5,7 +5,8 @@ import type {
   QueryRunner,
   SelectQueryBuilder,
 } from 'typeorm';
-import { mainMetadataOf, type OpenBuilder, viewOf } from '../../internals/builder.js';
+import { isRoundedInLists } from '../../conditions/sql/column-kind.js';
+import { dataSourceOf, mainMetadataOf, type OpenBuilder, viewOf } from '../../internals/builder.js';
 import { runnerView } from '../../internals/runner-view.js';
 import { sendChecked, unfiltered } from '../../internals/unfiltered.js';
 import type { Connection } from '../connection/connection.js';
@@ -85,8 +86,9 @@ export function deletingByList(builder: SelectQueryBuilder<ObjectLiteral>): type
     const write = become();
     const where = write.where.bind(write);
     write.where = (rows, values) => {
-      const isByOneKey = mainMetadataOf(write.expressionMap)?.primaryColumns.length === 1;
-      return isByOneKey && Array.isArray(rows) ? write.whereInIds(rows) : where(rows, values);
+      const key = mainMetadataOf(write.expressionMap)?.primaryColumns;
+      const isList = key?.length === 1 && !isRoundedInLists(key[0]!, dataSourceOf(write).driver);
+      return isList && Array.isArray(rows) ? write.whereInIds(rows) : where(rows, values);
     };
     return write;
   };

@@ -46,10 +46,10 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
       const targets = check.links.map((link) => link.asCondition());
       const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;
       const result = isWhole ? await runLimited(statement, stored, targets) : undefined;
-      if (result?.affected) return result;
+      if (result && (result.affected || targets.length === 0)) return result;
       for (const link of check.links) await link.before();
-      if (check.links.every(({ isCertain }) => isCertain))
-        return result ?? runLimited(statement, stored);
+      // The look allows more than the WHERE did, such as a hidden row that this transaction has made.
+      if (check.links.every(({ isCertain }) => isCertain)) return runLimited(statement, stored);
     }
     await connection.answer(() => statement.askRules());
     await set.admit([check]);

@@ -12,7 +12,7 @@ import type { StoredRow } from '../rows/row-query.js';
 import type { RowSql } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
 import type { Values } from '../rows/values.js';
-import { standsAlone } from './insert.js';
+import { canFailAlone } from './insert.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
@@ -61,25 +61,32 @@ export class Upsert {
       );
     }
     if (!(await this.canCheckItself())) return this.runLocking(() => this.write());
+    const { connection } = set;
+    const { dialect } = connection.catalog;
+    if (connection.isNested && dialect.abortsOnError) await connection.begin();
     try {
       return await this.writeSelfChecking();
     } catch (error) {
       // Nothing is written. The whole check finds out why, and what the caller may be told.
-      const { dialect } = set.rules.catalog;
-      if (dialect.isRaised(driverErrorOf(error))) return this.runLocking(() => this.write());
-      if (!dialect.violationOf(driverErrorOf(error))) throw error;
-      return this.runLocking(() => Promise.reject(error as Error));
+      const isRaised = dialect.isRaised(driverErrorOf(error));
+      if (!isRaised && !dialect.violationOf(driverErrorOf(error))) throw error;
+      await connection.recover();
+      return this.runLocking(() => (isRaised ? this.write() : Promise.reject(error as Error)));
     }
   }
 
   /** Whether the rules ask the same of new and changed rows, and nothing that is not in the row. */
   private async canCheckItself(): Promise<boolean> {
-    const { statement, clause, insert, update } = this;
+    const { set, statement, clause, insert, update } = this;
+    const { metadata, connection } = statement;
     const { edit, stored, isSpecial } = update.demands;
     // The insert's check of a link covers the same value in a stored row.
     const isIncoming = (column: ColumnMetadata): unknown => clause.assignmentOf(column)?.isIncoming;
+    // It does not learn which rows are new, so the rest of a transaction must see them all anyway.
+    const linkable = set.rules.linkable(metadata);
     return (
-      standsAlone(statement) &&
+      canFailAlone(statement) &&
+      (!connection.isNested || linkable.isAlways || linkable.equals(edit)) &&
       !isSpecial &&
       !this.hidden.isPossible &&
       edit.equals(insert.create) &&
