@@ -228,6 +228,8 @@ describe.each(DATABASES)('every public method on %s', (name) => {
       .map(([method]) => method);
     // `connect` gives the driver's own connection, which the guarantee leaves out.
     const known = words('query stream connect release releasePostgresConnection');
+    // Those of better-sqlite3: a private part of `query`, and three that send only a pragma.
+    known.push(...words('getStmt beforeMigration afterMigration loadPragmaRecords'));
     expect(direct.filter((method) => !known.includes(method))).toEqual([]);
 
     const before = await state();
@@ -249,7 +251,7 @@ describe.each(DATABASES)('every public method on %s', (name) => {
     expect(await state()).toEqual(before);
   });
 
-  if (name !== 'sqlite') return;
+  if (name !== 'sqlite' || process.env.SQLITE_DRIVER) return;
 
   test.each(['saveDatabase', 'loadDatabase'])("sql.js's %s is refused", (method) =>
     expect(office.as(3, () => (office.source.manager as any)[method]())).rejects.toThrow(

@@ -1,7 +1,7 @@
 import { Comparison, Path } from 'nestjs-access-rules';
 import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
 import { rule } from '../support/app.js';
-import { DATABASES, SERVER_DATABASES } from '../support/databases.js';
+import { type DatabaseName, DATABASES, SERVER_DATABASES } from '../support/databases.js';
 import { is, outcomeOf, useStage } from './support/stage.js';
 
 // MariaDB compares values of different types as doubles. Then one key equals several.
@@ -43,7 +43,7 @@ const own = (entityClass: any, permission?: string | string[]) =>
 const [HIDDEN, MINE, ALSO_MINE] = [2, 3, 5].map((last) => `1234567890123456789012${last}`);
 const [THEIR_POSTING, MY_POSTING] = ['9007199254740992', '9007199254740993'];
 
-describe.each(SERVER_DATABASES)('keys of many digits on %s', (name) => {
+function keysOfManyDigits(name: DatabaseName) {
   const listed = rule({ entityClass: Receipt }, (criteria) => {
     const { operator = 'IN' } = criteria.user as any;
     criteria.andExpression(new Comparison(new Path('id'), operator, [`${MINE}.0`, '1']));
@@ -100,7 +100,10 @@ describe.each(SERVER_DATABASES)('keys of many digits on %s', (name) => {
     const found = await stage.as((manager) => manager.find(Receipt), { id: 1, operator });
     expect(found.map((one) => one.id)).toEqual([id]);
   });
-});
+}
+
+for (const name of SERVER_DATABASES)
+  describe(`keys of many digits on ${name}`, () => keysOfManyDigits(name));
 
 describe.each(DATABASES)('an update of a link on %s', (name) => {
   const stage = useStage(name, {

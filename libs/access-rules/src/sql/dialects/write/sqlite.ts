@@ -2,10 +2,10 @@ import type { WriteDialect } from './write-dialect.js';
 
 export const sqliteWrites: WriteDialect = {
   alwaysReturnsInserts: true,
-  async plainInsertResult({ driver, query }) {
-    return driver.options.type === 'sqljs'
-      ? []
-      : (await query('SELECT last_insert_rowid() AS id'))[0]!.id;
+  lastInsertId: 'last_insert_rowid()',
+  async plainInsertResult({ driver, lastId, query }) {
+    if (driver.options.type === 'sqljs') return [];
+    return lastId ?? (await query('SELECT last_insert_rowid() AS id'))[0]!.id;
   },
   countAllAsChanged: () => undefined,
 

@@ -17,6 +17,8 @@ export interface ValueColumn extends KeyColumn {
 export interface WriteDialect {
   /** Whether `INSERT … RETURNING` is there even where TypeORM makes no use of it. */
   readonly alwaysReturnsInserts: boolean;
+  /** The SQL for the id that the driver answers with, where RETURNING can give it. */
+  readonly lastInsertId?: string;
   /** What the driver would have answered to an insert without our RETURNING. */
   plainInsertResult(insert: InsertOutcome): Promise<unknown>;
   /** Makes an upsert's raw result read as if each row that it met had changed. */
@@ -68,6 +70,8 @@ export type Violation = 'unique' | 'foreign key' | 'other';
 export interface InsertOutcome {
   /** TypeORM's driver, with the package that it has loaded. */
   readonly driver: { readonly options: { readonly type: string }; readonly mysql?: object };
+  /** `lastInsertId` as the last row has returned it. */
+  readonly lastId: unknown;
   /** How many rows it wrote, and how many it was given, if they were values. */
   readonly count: number;
   readonly given: number | undefined;

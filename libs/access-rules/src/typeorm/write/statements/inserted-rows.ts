@@ -50,7 +50,9 @@ async function runReturning(
 ): Promise<Inserted> {
   const { plan, connection, metadata } = statement;
   const { end, hasReturning } = plan.scan;
-  const selection = query.selection(sql);
+  const { dialect, dataSource } = connection.catalog;
+  const { lastInsertId } = dialect;
+  const selection = query.selection(sql) + (lastInsertId ? `, ${lastInsertId} AS acl_c` : '');
   const returning = [
     // The sqlite3 driver drops the rows of a statement that starts with INSERT.
     { at: 0, rank: 0, write: () => ' ' },
@@ -58,14 +60,15 @@ async function runReturning(
   ];
   const result = await statement.run({ sql, edits: [...edits, ...returning] });
   const rows = query.rowsOf(result.records);
+  const lastId: unknown = (result.records.at(-1) as ObjectLiteral | undefined)?.acl_c;
   result.records = hasReturning ? withoutOurColumns(result.records) : [];
-  const { dialect, dataSource } = connection.catalog;
   const { insertFromSelect, valuesSet } = statement.builder.expressionMap;
   const counted = metadata.primaryColumns.filter((one) => one.generationStrategy === 'increment');
   result.raw = hasReturning
     ? result.records
     : await dialect.plainInsertResult({
         driver: dataSource.driver,
+        lastId,
         count: rows.length,
         given: insertFromSelect ? undefined : listOf(valuesSet).length,
         firstId: rows[0]?.texts(counted)[0],
@@ -75,7 +78,7 @@ async function runReturning(
 }
 
 function withoutOurColumns(records: readonly ObjectLiteral[]): ObjectLiteral[] {
-  const names = Object.keys(records[0] ?? {}).filter((name) => !/^acl_c\d+$/.test(name));
+  const names = Object.keys(records[0] ?? {}).filter((name) => !/^acl_c\d*$/.test(name));
   return records.map((record) => {
     const own: ObjectLiteral = {};
     for (const name of names) own[name] = record[name] as unknown;
