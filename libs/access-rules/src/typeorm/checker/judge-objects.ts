@@ -98,7 +98,7 @@ async function judgeRows(
     and(columns.map((sql, index) => `${sql} = ${parameters.bind(key[index])}`)),
   );
   const isAny =
-    columns.length > 1 || isRoundedInLists(metadata.primaryColumns[0]!, catalog.dataSource.driver)
+    columns.length > 1 || isRoundedInLists(metadata.primaryColumns[0]!, catalog.dataSource)
       ? or(isRow)
       : catalog.dialect.inList(
           columns[0]!,

@@ -1,4 +1,5 @@
-import type { Driver } from 'typeorm';
+import type { DataSource, Driver } from 'typeorm';
+import { dialectOf } from '../../internals/dialect-of.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 
 export type ColumnKind =
@@ -48,10 +49,10 @@ export function integerBitsOf(column: ColumnMetadata, driver: Driver): number | 
 }
 
 /** MySQL compares a DECIMAL with a list of strings as doubles, which hold only 15 digits. */
-export function isRoundedInLists(column: ColumnMetadata, driver: Driver): boolean {
+export function isRoundedInLists(column: ColumnMetadata, dataSource: DataSource): boolean {
   const { precision } = column.referencedColumn ?? column;
-  const isMysql = driver.options.type === 'mysql' || driver.options.type === 'mariadb';
-  return isMysql && (precision ?? 0) > 15 && kindOf(column, driver) === 'number';
+  const isMysql = dialectOf(dataSource).syntax === 'mysql';
+  return isMysql && (precision ?? 0) > 15 && kindOf(column, dataSource.driver) === 'number';
 }
 
 function bitsOf(type: string): number {

@@ -73,7 +73,7 @@ function inList(
   const { sql, cast } = widened(field.sql, field.column, values, catalog);
   const compare = (value: unknown): string => `${sql} ${not ? '<>' : '='} ${cast(bind(value))}`;
   if (values.length === 1) return compare(values[0]);
-  if (isRoundedInLists(field.column, catalog.dataSource.driver))
+  if (isRoundedInLists(field.column, catalog.dataSource))
     return (not ? and : or)(values.map(compare));
   return catalog.dialect.inList(sql, values, not, (list) => cast(bind(list), '[]'));
 }

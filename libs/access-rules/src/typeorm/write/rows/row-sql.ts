@@ -81,7 +81,7 @@ export class RowSql {
     const { bind } = this.parameters;
     const operands = columns.map((column) => this.column(column).sql);
     const isList = columns.length === 1 && rows.length > 1;
-    if (isList && !isRoundedInLists(columns[0]!, this.catalog.dataSource.driver)) {
+    if (isList && !isRoundedInLists(columns[0]!, this.catalog.dataSource)) {
       return this.catalog.dialect.inList(
         operands[0]!,
         rows.map(([value]) => value),

@@ -87,7 +87,7 @@ export function deletingByList(builder: SelectQueryBuilder<ObjectLiteral>): type
     const where = write.where.bind(write);
     write.where = (rows, values) => {
       const key = mainMetadataOf(write.expressionMap)?.primaryColumns;
-      const isList = key?.length === 1 && !isRoundedInLists(key[0]!, dataSourceOf(write).driver);
+      const isList = key?.length === 1 && !isRoundedInLists(key[0]!, dataSourceOf(write));
       return isList && Array.isArray(rows) ? write.whereInIds(rows) : where(rows, values);
     };
     return write;
