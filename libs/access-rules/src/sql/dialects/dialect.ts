@@ -30,6 +30,8 @@ export interface Dialect extends ValueDialect, WriteDialect {
   notInEnums(operand: string, select: string): string;
   /** `operand IN` an uncorrelated select of unknown size, from which an index can be entered. */
   inDrivingSelect(operand: string, select: string): string;
+  /** The same for rows that are found by other means, also in an UPDATE. */
+  inTestingSelect(operand: string, select: string): string;
   /** A condition that always holds, and lowers the planner's guess of how many rows there are. */
   seemsRare(sql: string): string;
   /** A select in the form in which it can be a part of a union, or a union right of `IN`. */

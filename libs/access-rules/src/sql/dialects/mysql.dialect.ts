@@ -23,6 +23,8 @@ export const mysql: Dialect = {
   notInEnums: (operand, select) =>
     `(${operand} NOT IN (${select}) AND CAST(${operand} AS BINARY) NOT IN (${select}))`,
   inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
+  // Under IS TRUE, an UPDATE reads the whole select for each row.
+  inTestingSelect: (operand, select) => `${operand} IN (${select})`,
   seemsRare: () => TRUE,
   // A bare union is run again for each row, and a lock cannot stand before UNION.
   standalone: (select, alias) => `SELECT * FROM (${select}) ${alias()}`,

@@ -31,6 +31,7 @@ export const sqlite: Dialect = {
   notExists: (select) => `NOT EXISTS (${select})`,
   notInEnums: (operand, select) => `${operand} NOT IN (${select})`,
   inDrivingSelect: (operand, select) => `${operand} IN (${select})`,
+  inTestingSelect: (operand, select) => `${operand} IN (${select})`,
   seemsRare: () => TRUE,
   standalone: (select) => select,
   bigInteger: (digits) => digits,

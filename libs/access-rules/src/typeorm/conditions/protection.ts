@@ -175,8 +175,8 @@ export class Protection {
   ): Compiled {
     const lookups = new Lookups(catalog, parameters.bind, qualifier, options);
     const climbs = this.climbs(options.rows);
-    const { form, isStart, sets } = options;
-    const route = new Route({ form, climbs, isStart, sets });
+    const { form, isStart, atHand, sets } = options;
+    const route = new Route({ form, climbs, isStart, atHand, sets });
     const sql = new ConditionCompiler(this.decisions, lookups, route).compile(
       subject,
       qualifier,

@@ -40,6 +40,14 @@ export const mysqlWrites: WriteDialect = {
     const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
     return `${operand} IN (${bind(columns.length === 1 ? rows.map(([value]) => value) : rows)})`;
   },
+  rowsOf(_table, columns, keys, bind) {
+    const rows = keys.map((key) => key.map((text, at) => text && fromKeyText(columns[at]!, text)));
+    return `VALUES ${bind(rows)}`;
+  },
+  rowText(columns) {
+    const texts = columns.map(({ sql }) => `IFNULL(HEX(CONVERT(${sql} USING utf8mb4)), '-')`);
+    return `CONCAT_WS(',', ${texts.join(', ')})`;
+  },
   // A FLOAT is written with six digits, and a DOUBLE with all.
   valueText: ({ sql, form, isBinary }) =>
     isBinary
@@ -67,9 +75,11 @@ export const mysqlWrites: WriteDialect = {
   inTransaction: (type, version = '') =>
     type === 'mariadb' && parseInt(version) >= 10 ? '@@in_transaction = 1' : undefined,
 
+  setsInOrder: true,
   abortsOnError: false,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,
-  isRaised: ({ errno }) => errno === 1242,
+  // The second: the mode SIMULTANEOUS_ASSIGNMENT refuses the assignment that holds the condition.
+  isRaised: ({ errno }) => errno === 1242 || errno === 4140,
   violationOf: ({ errno }) => VIOLATIONS.get(errno),
 };
 

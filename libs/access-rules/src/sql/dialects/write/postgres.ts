@@ -20,6 +20,16 @@ export const postgresWrites: WriteDialect = {
       `FROM json_populate_recordset(${rowType}, ${bind(JSON.stringify(rows))}))`
     );
   },
+  rowsOf(table, columns, keys, bind) {
+    const items = columns.map(({ name }, at) => {
+      const texts = keys.map((key) => key[at]);
+      if (texts.every((text) => text === null)) return 'NULL';
+      // The select is never run. It gives the list the column's type.
+      return `unnest(COALESCE(${bind(texts)}, ARRAY(SELECT ${name} FROM ${table})))`;
+    });
+    return `SELECT ${items.join(', ')}`;
+  },
+  rowText: (columns) => `CAST(ROW(${columns.map(({ sql }) => sql).join(', ')}) AS text)`,
   valueText: ({ sql }) => `CAST(${sql} AS text)`,
   fromValueText: (_column, text, bind) => bind(text),
 
@@ -33,6 +43,7 @@ export const postgresWrites: WriteDialect = {
   patientLock: () => '',
   inTransaction: () => undefined,
 
+  setsInOrder: false,
   abortsOnError: true,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,
   isRaised: ({ code, message }) => code === '21000' && !message?.includes('ON CONFLICT'),

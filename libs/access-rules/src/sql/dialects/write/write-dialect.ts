@@ -32,6 +32,15 @@ export interface WriteDialect {
     keys: readonly string[][],
     bind: Bind,
   ): string;
+  /** Rows to follow a select of these columns in a union. A key may have nulls here. */
+  rowsOf(
+    table: string,
+    columns: readonly ValueColumn[],
+    keys: readonly (string | null)[][],
+    bind: Bind,
+  ): string;
+  /** Reads whole numbers, booleans and texts as one text that is equal for equal rows alone. */
+  rowText(columns: readonly KeyColumn[]): string;
   /** Reads any value as text that is equal for equal values alone. */
   valueText(column: ValueColumn): string;
   /** The value again, for a branch of a CASE whose first branch is the column. */
@@ -56,6 +65,8 @@ export interface WriteDialect {
   /** A condition that fails once the server has rolled the transaction back, where it has one. */
   inTransaction(driverType: string, serverVersion: string | undefined): string | undefined;
 
+  /** An UPDATE returns no rows, but each of its assignments reads what those before it have set. */
+  readonly setsInOrder: boolean;
   /** Whether a failed statement leaves its transaction unusable. */
   readonly abortsOnError: boolean;
   /** A condition that raises an error when it is evaluated for a row. */

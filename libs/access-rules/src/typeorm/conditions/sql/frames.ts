@@ -19,6 +19,11 @@ export class Frames {
 
   constructor(private readonly lookups: Lookups) {}
 
+  /** Whether this row is the only one in sight. */
+  isOnly(qualifier: string | undefined): boolean {
+    return this.stack.length === 1 && this.stack[0]!.row.qualifier === qualifier;
+  }
+
   /** For a criteria's expression, which sees no row but its own. */
   alone<T>(frame: Frame, write: () => T): T {
     const { stack, outermostRead } = this;

@@ -18,6 +18,8 @@ export interface RouteOptions {
   readonly climbs?: boolean;
   /** Whether the statement can start from the condition's table. By default a root can. */
   readonly isStart?: boolean;
+  /** The qualifier of a row that is found by other means, so that the condition only tests it. */
+  readonly atHand?: string;
   /** Under `each` and `drive`, collects the sets whose size decides whether the form pays. */
   readonly sets?: SetSelect[];
 }

@@ -20,9 +20,10 @@ export interface Selection {
 
 /**
  * What the query does with the values of a select that walks a tree: it can `start` from them and
- * go through an index, or they `filter` rows that come in another order. Any other is `plain`.
+ * go through an index, they `filter` rows that come in another order, or they `test` those of a
+ * write. Any other is `plain`.
  */
-export type Use = 'plain' | 'start' | 'filter';
+export type Use = 'plain' | 'start' | 'filter' | 'test';
 
 export function selectOf(
   { head, field, from, where }: Selection,
@@ -51,9 +52,8 @@ export function isAmongOrEqual(
 ): string {
   const { catalog } = lookups;
   const { column } = operand;
-  const isAlike = typed(column).type === typed(selection.field.column).type;
   // MariaDB's derived tables see no outer row.
-  if (selection.isCorrelated || !isAlike || !isKey(column, catalog)) {
+  if (selection.isCorrelated || !areLikeKeys(operand, selection.field, catalog)) {
     const among = isAmong(operand, { ...selection, use: 'plain' }, lookups);
     return or([compareWithValue(operand, '=', value, lookups), among]);
   }
@@ -85,6 +85,7 @@ export function aligned(a: Field, b: Field, { dialect, dataSource }: Catalog): [
 function inSelect(operand: string, select: string, of: Selection, { dialect }: Catalog): string {
   const use = of.isCorrelated ? 'plain' : of.use;
   if (use === 'start') return dialect.inDrivingSelect(operand, select);
+  if (use === 'test') return dialect.inTestingSelect(operand, select);
   return use === 'filter' ? asFilter(`${operand} IN (${select})`) : `${operand} IN (${select})`;
 }
 
@@ -98,6 +99,10 @@ export function comparesBothWays(foreignKey: ColumnMetadata, catalog: Catalog): 
 export function isKey(column: ColumnMetadata, { dataSource }: Catalog): boolean {
   const kind = kindOf(typed(column), dataSource.driver);
   return (kind === 'number' || kind === 'text') && !isEnum(typed(column));
+}
+
+export function areLikeKeys(a: Field, b: Field, catalog: Catalog): boolean {
+  return typed(a.column).type === typed(b.column).type && isKey(a.column, catalog);
 }
 
 function typed(column: ColumnMetadata): ColumnMetadata {

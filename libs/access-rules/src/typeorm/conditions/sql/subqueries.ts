@@ -24,7 +24,7 @@ export function selectFor(subquery: Subquery, writer: Writer): Field {
 
 export function isInSubquery(operand: Field, subquery: Subquery, writer: Writer): string {
   return (
-    climbThrough(operand, subquery, writer) ??
+    lookThrough(operand, subquery, writer) ??
     isAmong(operand, selectionOf(subquery, writer), writer.lookups)
   );
 }
@@ -36,8 +36,8 @@ export function isValueOrInSubquery(
   subquery: Subquery,
   writer: Writer,
 ): string {
-  const climb = climbThrough(operand, subquery, writer);
-  if (climb) return or([compareWithValue(operand, '=', value, writer.lookups), climb]);
+  const through = lookThrough(operand, subquery, writer);
+  if (through) return or([compareWithValue(operand, '=', value, writer.lookups), through]);
   return isAmongOrEqual(operand, selectionOf(subquery, writer), value, writer.lookups);
 }
 
@@ -48,19 +48,25 @@ export function isWithinTree(expression: WithinTree, writer: Writer): string {
     : descendsTo(test, useOfTree(writer), writer.lookups);
 }
 
-/** `operand IN` a subquery of the rows within a tree, by climbing from the one that it names. */
-function climbThrough(operand: Field, subquery: Subquery, writer: Writer): string | undefined {
+/** `operand IN` a subquery of the rows within a tree, by going from the one that it names. */
+function lookThrough(operand: Field, subquery: Subquery, writer: Writer): string | undefined {
   const { lookups, frames, route } = writer;
-  if (!route.climbs) return undefined;
+  if (!route.climbs && !frames.isOnly(route.options.atHand)) return undefined;
   const source = new SubquerySource(subquery, lookups);
   if (source.test?.kind !== 'WithinTree' || !source.selectsKey) return undefined;
+  if (!route.climbs && !source.hasOneRowFor(operand)) return undefined;
   const test = frames.within(source.frames, () => treeTest(source.test as WithinTree, writer));
   const { field, from, where } = source.close();
   const rows = { from, where: and([where, isEqual(operand, field, lookups.catalog)]) };
   // Roots that may read the subquery's row cannot be moved out of its sight.
-  if (!test.isCorrelated) return climb(test, writer, rows);
-  const below = descendsTo(test, 'plain', lookups);
-  return `EXISTS (${lookups.select('1', from, and([rows.where, below]))})`;
+  if (test.isCorrelated) {
+    const below = descendsTo(test, 'plain', lookups);
+    return `EXISTS (${lookups.select('1', from, and([rows.where, below]))})`;
+  }
+  if (route.climbs) return climb(test, writer, rows);
+  // Only the nodes are collected, and not all the rows that belong to them.
+  const node = { ...test.node, sql: `(${lookups.select(test.node.sql, from, rows.where)})` };
+  return descendsTo({ ...test, node }, 'test', lookups);
 }
 
 function climb(test: TreeTest, { lookups, route }: Writer, rows?: OwnRows): string {
@@ -93,6 +99,7 @@ function selectionOf(subquery: Subquery, writer: Writer): Selection {
   return { field, from, where: and([where, condition]), isCorrelated, use };
 }
 
-function useOfTree({ route }: Writer): Use {
+function useOfTree({ route, frames }: Writer): Use {
+  if (frames.isOnly(route.options.atHand)) return 'test';
   return route.form === 'sift' ? 'filter' : route.isDriving ? 'start' : 'plain';
 }

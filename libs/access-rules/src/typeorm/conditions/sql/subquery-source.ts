@@ -8,7 +8,7 @@ import type { Field } from './comparisons.js';
 import { and } from '../../../sql/condition.js';
 import type { Frame } from './frames.js';
 import type { Junction, Lookups, Row, Source } from './lookups.js';
-import type { Selection } from './selection.js';
+import { areLikeKeys, type Selection } from './selection.js';
 
 export function frameFor({ alias, criteria }: Subquery, row: Row): Frame {
   return { row, names: [alias, criteria.alias] };
@@ -52,6 +52,13 @@ export class SubquerySource {
       this.frames = [frameFor(subquery, this.table.row)];
       this.test = expression;
     }
+  }
+
+  /** Whether an operand can equal the value of one of its rows at most. */
+  hasOneRowFor(operand: Field): boolean {
+    const { table, lookups, select, selectsKey } = this;
+    if (!selectsKey || 'far' in table) return false;
+    return areLikeKeys(operand, lookups.field(table.row, select), lookups.catalog);
   }
 
   /** The select without its test. Call it once that is written, which shows the tables needed. */

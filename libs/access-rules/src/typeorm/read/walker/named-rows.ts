@@ -15,6 +15,9 @@ interface Equality {
   readonly of?: string;
 }
 
+/** Stands for the size of a range of keys, or of a list that the text does not spell out. */
+const MANY = 1e9;
+
 const NO_CONJUNCTION = new Set(['OR', 'XOR', 'CASE', '|']);
 
 /**
@@ -87,6 +90,7 @@ export class NamedRows {
     const column = middle < to ? this.column(from, middle) : undefined;
     if (!column) return [];
     const { key } = this.text.tokens[middle]!;
+    if (key === 'BETWEEN') return [{ column, count: MANY }];
     if (key === 'IN') {
       const { key, close } = this.text.tokens[middle + 1]!;
       const isList = key === '(' && close === to - 1;
@@ -110,11 +114,16 @@ export class NamedRows {
 
   /** The length of a list of single values. A spread parameter may hold any number. */
   private values(from: number, to: number): number {
-    const isList = this.text.tokens.slice(from, to).every(({ type, key, start }, index) => {
+    const tokens = this.text.tokens.slice(from, to);
+    const isList = tokens.every(({ type, key, start }, index) => {
       if (index % 2 === 1) return key === ',';
-      if (type === 'parameter') return this.text.sql[start + 1] !== '.';
-      return type === 'string' || (type === 'opaque' && /\d/.test(this.text.sql[start]!));
+      if (type === 'parameter' || type === 'string') return true;
+      return type === 'opaque' && /\d/.test(this.text.sql[start]!);
     });
-    return isList && to > from ? Math.ceil((to - from) / 2) : Infinity;
+    if (!isList || to <= from) return Infinity;
+    const isSpread = tokens.some(
+      ({ type, start }) => type === 'parameter' && this.text.sql[start + 1] === '.',
+    );
+    return isSpread ? MANY : Math.ceil((to - from) / 2);
   }
 }

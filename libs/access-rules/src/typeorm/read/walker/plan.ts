@@ -15,7 +15,7 @@ export interface EntityTable {
   readonly entities: readonly EntityMetadata[];
   /** The index of its site in the plan, or -1. */
   readonly site: number;
-  /** How many of its rows the statement names by key, or `Infinity`. */
+  /** At most how many of its rows the statement names by key, or `Infinity`. */
   readonly namedRows: number;
 }
 

@@ -3,6 +3,7 @@ import type { Protection } from '../../conditions/protection.js';
 import { identityOf } from '../../internals/lists.js';
 import { type ColumnMetadata, rootOf } from '../../internals/metadata.js';
 import { Connection } from '../connection/connection.js';
+import { isKeptUpToDate } from '../rows/columns.js';
 import type { Requirement } from '../rows/requirement.js';
 import { RowQuery, type StoredRow } from '../rows/row-query.js';
 import { completeKeys } from '../rows/values.js';
@@ -106,15 +107,4 @@ export class ChangeSet {
   private get users(): unknown[] {
     return this.rules.protections.map(({ scope }) => scope.user);
   }
-}
-
-/** TypeORM or the database changes it unasked. */
-function isKeptUpToDate(column: ColumnMetadata): boolean {
-  const isOfTree = column.isMaterializedPath || column.isNestedSetLeft || column.isNestedSetRight;
-  return (
-    !!(column.asExpression ?? column.onUpdate) ||
-    column.isUpdateDate ||
-    column.isVersion ||
-    isOfTree
-  );
 }

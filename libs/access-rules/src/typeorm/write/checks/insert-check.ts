@@ -65,9 +65,14 @@ export class InsertCheck implements Check {
     for (const link of this.links) if (!link.isCertain) await link.before();
   }
 
-  /** Looks at the targets of links. Tells whether all that is left to ask is in each row itself. */
-  async needsOnlyOwnColumns(): Promise<boolean> {
-    if (this.create.hasLookups || this.fields.length > 0) return false;
+  /** What the rows must meet for the restricted fields that the caller may have given them. */
+  get ofFields(): Requirement[] {
+    return this.givenBy(this.change.values).map(({ requirement }) => requirement);
+  }
+
+  /** Looks at the targets of links. Tells whether all are allowed, whatever is written. */
+  async hasCertainLinks(): Promise<boolean> {
+    if (this.links.some(({ isComputed }) => isComputed)) return false;
     await this.before();
     return this.links.every(({ isCertain }) => isCertain);
   }

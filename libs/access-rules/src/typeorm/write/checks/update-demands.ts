@@ -56,6 +56,13 @@ export class UpdateDemands {
     this.stored = new StoredRows(set, change, 'EDIT', asksSight);
   }
 
+  /** All that may be asked of an old row, beyond what `stored` asks. */
+  get beforehand(): Requirement[] {
+    const { fields, hidden, handover } = this;
+    const ofFields = [...fields, ...hidden].map(({ requirement }) => requirement);
+    return handover ? [...ofFields, handover.before] : ofFields;
+  }
+
   get afterwards(): Requirement[] {
     const { edit, handover } = this;
     return handover ? [edit, handover.after, handover.alsoAfter] : [edit];

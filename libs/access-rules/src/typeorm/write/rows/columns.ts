@@ -30,3 +30,14 @@ export function storedColumnsOf(metadata: EntityMetadata): readonly ColumnMetada
   }
   return stored.get(metadata)!;
 }
+
+/** TypeORM or the database changes it unasked. */
+export function isKeptUpToDate(column: ColumnMetadata): boolean {
+  const isOfTree = column.isMaterializedPath || column.isNestedSetLeft || column.isNestedSetRight;
+  return (
+    !!(column.asExpression ?? column.onUpdate) ||
+    column.isUpdateDate ||
+    column.isVersion ||
+    isOfTree
+  );
+}

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata } from 'typeorm';
 import type { Contribution } from '../../../rule/contribution.js';
 import { and, FALSE, TRUE } from '../../../sql/condition.js';
+import { conjunctsOf } from '../../conditions/conjuncts.js';
 import type { Part } from '../../conditions/decisions.js';
 import { Parameters } from '../../conditions/parameters.js';
 import { mapSettled, PendingRules } from '../../conditions/pending-rules.js';
@@ -10,6 +11,7 @@ import type { Catalog } from '../../conditions/sql/catalog.js';
 import { columnId } from '../../conditions/sql/lookups.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
+import { storedColumnsOf } from './columns.js';
 
 export interface Question {
   readonly protection: Protection;
@@ -40,6 +42,9 @@ export class Requirement {
   private readonly parameters = new Parameters();
   /** Absent if a rule has failed. That counts when the write needs its answer, which it may never. */
   private readonly trial?: string;
+  /** The most conjuncts that it has for any class of row. */
+  private width = 0;
+  private knownParts?: readonly Requirement[];
 
   constructor(
     private readonly catalog: Catalog,
@@ -49,14 +54,17 @@ export class Requirement {
     const part: Part = (decision, subject) => {
       this.contributions.push(...decision.contributions.filter(aspect.covers));
       this.isTimed ||= decision.after !== decision.expression;
-      return aspect.part(decision, subject);
+      const expression = aspect.part(decision, subject);
+      this.width = Math.max(this.width, conjunctsOf(expression).length);
+      return expression;
     };
     const previous = (column: ColumnMetadata): string => {
       this.previous.push(column);
       return `before.${column.databaseName}`;
     };
     try {
-      this.trial = this.sql('judged', this.parameters, { part, previous, reads: this.columnsRead });
+      const options = { part, previous, reads: this.columnsRead, isStart: false };
+      this.trial = this.sql('judged', this.parameters, options);
       // A view may read anything.
       const entities = this.hasLookups ? catalog.dataSource.entityMetadatas : [];
       if (entities.some((one) => one.tableType === 'view' && this.looksUp(one)))
@@ -74,6 +82,11 @@ export class Requirement {
 
   get isNever(): boolean {
     return this.trial === FALSE;
+  }
+
+  /** It holds where all of these do. Several requirements often have a costly look-up in common. */
+  get parts(): readonly Requirement[] {
+    return (this.knownParts ??= this.split().filter(({ isAlways }) => !isAlways));
   }
 
   reads(metadata: EntityMetadata, columns: readonly ColumnMetadata[]): boolean {
@@ -105,4 +118,43 @@ export class Requirement {
     this.hasLookups ||= conditions.some(({ hasLookups }) => hasLookups);
     return and(conditions.map(({ sql }) => sql));
   }
+
+  private split(): Requirement[] {
+    const { catalog, questions, aspect, width } = this;
+    const isWhole = !this.hasLookups || this.trial === undefined || this.isNever;
+    if (isWhole || width * questions.length <= 1) return [this];
+    try {
+      const parts = questions.flatMap((question) =>
+        Array.from({ length: width }, (_, index) => {
+          const part: Part = (...about) => conjunctsOf(aspect.part(...about))[index];
+          return new Requirement(catalog, [question], { ...aspect, part });
+        }),
+      );
+      return parts.every(({ trial }) => trial !== undefined) ? parts : [this];
+    } catch (error) {
+      // A part may lead to a rule that the whole did not need.
+      if (error instanceof PendingRules) return [this];
+      throw error;
+    }
+  }
+}
+
+/** The same demands, with none made twice. */
+export function withoutTwins(requirements: readonly Requirement[]): Requirement[] {
+  return requirements.filter(
+    (one, index) => !one.isAlways && requirements.findIndex((other) => one.equals(other)) === index,
+  );
+}
+
+export function partsOf(requirements: readonly Requirement[]): Requirement[] {
+  return withoutTwins(withoutTwins(requirements).flatMap(({ parts }) => parts));
+}
+
+export function columnsReadBy(
+  requirements: readonly Requirement[],
+  metadata: EntityMetadata,
+): ColumnMetadata[] {
+  return storedColumnsOf(metadata).filter((column) =>
+    requirements.some((one) => one.reads(metadata, [column])),
+  );
 }

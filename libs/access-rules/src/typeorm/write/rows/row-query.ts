@@ -5,8 +5,8 @@ import { toDriverSql } from '../../internals/builder.js';
 import { identityOf } from '../../internals/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Connection } from '../connection/connection.js';
-import type { Requirement } from './requirement.js';
-import { type Key, RowSql } from './row-sql.js';
+import { partsOf, type Requirement } from './requirement.js';
+import { type Key, RowSql, type RowTest } from './row-sql.js';
 import { asKey } from './values.js';
 
 /** How a column is read: as a key, as text that tells any change, or as the driver has it. */
@@ -31,6 +31,7 @@ export class RowQuery {
   private readonly items: ((sql: RowSql) => string)[] = [];
   private readonly places = new Map<string | Requirement, string>();
   private readonly tested: Requirement[] = [];
+  private readonly assumed: Requirement[] = [];
 
   constructor(
     readonly connection: Connection,
@@ -53,33 +54,29 @@ export class RowQuery {
   }
 
   test(...requirements: readonly (Requirement | undefined)[]): this {
-    for (const requirement of requirements) {
-      if (!requirement || requirement.isAlways) continue;
-      const twin = this.tested.find((other) => other.equals(requirement));
-      if (twin) this.places.set(requirement, this.places.get(twin)!);
-      else this.tested.push(requirement);
-      this.add(requirement, (sql) => `CASE WHEN ${sql.meets(requirement)} THEN 1 ELSE 0 END`);
+    for (const part of requirements.flatMap((one) => one?.parts ?? [])) {
+      const twin = this.tested.find((other) => other.equals(part));
+      if (twin) this.places.set(part, this.places.get(twin)!);
+      else this.tested.push(part);
+      this.add(part, (sql) =>
+        this.assumed.some((other) => other.equals(part))
+          ? '1'
+          : `CASE WHEN ${sql.meets(part)} THEN 1 ELSE 0 END`,
+      );
     }
     return this;
   }
 
-  /** Makes the statement raise an error at a row that does not meet the requirement. */
-  insist(requirement: Requirement): this {
-    const { dialect } = this.connection.catalog;
-    this.add('\0insisted', (sql) => {
-      const raise = dialect.raise(sql.column(this.metadata.primaryColumns[0]!).sql);
-      return `CASE WHEN ${sql.meets(requirement)} THEN 1 WHEN ${raise} THEN 0 END`;
-    });
+  /** Makes the statement raise an error at a row that fails the test. */
+  insist(test: RowTest): this {
+    this.add('\0insisted', (sql) => sql.insist(test));
     return this;
   }
 
   /** Says that only rows which meet these will be found, so that no test need ask again. */
   assume(...requirements: readonly Requirement[]): this {
-    for (const requirement of requirements) {
-      this.tested.push(requirement);
-      this.add(requirement, () => '1');
-    }
-    return this;
+    this.assumed.push(...partsOf(requirements));
+    return this.test(...requirements);
   }
 
   selection(sql: RowSql): string {
@@ -168,7 +165,7 @@ export class StoredRow {
   }
 
   meets(requirement: Requirement): boolean {
-    return requirement.isAlways || Number(this.read(requirement)) === 1;
+    return requirement.parts.every((part) => Number(this.read(part)) === 1);
   }
 
   private read(name: string | Requirement): unknown {

@@ -5,10 +5,13 @@ import { Parameters } from '../../conditions/parameters.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { isRoundedInLists, kindOf } from '../../conditions/sql/column-kind.js';
 import { type ColumnMetadata, rootOf, targetOf } from '../../internals/metadata.js';
-import type { Requirement } from './requirement.js';
+import { partsOf, type Requirement, withoutTwins } from './requirement.js';
 
 /** Some columns of a stored row, as text. */
 export type Key = (string | null)[];
+
+/** Writes a condition on one row. */
+export type RowTest = (sql: RowSql) => string;
 
 const FORMS: Partial<Record<string, ValueColumn['form']>> = {
   date: 'date',
@@ -30,13 +33,14 @@ export class RowSql {
     readonly parameters = new Parameters(),
   ) {}
 
+  /** For rows that are at hand. */
   meets(...requirements: readonly Requirement[]): string {
-    const { qualifier, parameters, count, previous = 'none: the row is new' } = this;
-    const open = requirements.filter(
-      (one, index) =>
-        !one.isAlways && requirements.findIndex((other) => one.equals(other)) === index,
-    );
-    return and(open.map((one) => one.sql(qualifier, parameters, { rows: count, previous })));
+    return this.write(requirements, this.qualifier);
+  }
+
+  /** For a WHERE. Unless it names its rows by key, it may find them by the requirements. */
+  narrowsTo(requirements: readonly Requirement[]): string {
+    return this.write(requirements, Number.isFinite(this.count) ? this.qualifier : undefined);
   }
 
   /** The row that a foreign key points at meets the requirements. */
@@ -58,7 +62,7 @@ export class RowSql {
   ): string {
     const { catalog, parameters } = this;
     const end = new RowSql(catalog, metadata, catalog.escape('link_end'), parameters);
-    const condition = end.meets(...requirements);
+    const condition = end.narrowsTo(requirements);
     if (condition === TRUE) return TRUE;
     const from = `${catalog.table(metadata)} ${end.qualifier}`;
     return `EXISTS (SELECT 1 FROM ${from} WHERE ${and([isTarget(end), condition])})`;
@@ -92,6 +96,12 @@ export class RowSql {
     return or(rows.map((row) => and(operands.map((sql, at) => `${sql} = ${bind(row[at])}`))));
   }
 
+  /** Gives 1 for a row that passes the test, and makes the statement raise an error at any other. */
+  insist(test: RowTest): string {
+    const raise = this.catalog.dialect.raise(this.column(this.metadata.primaryColumns[0]!).sql);
+    return `CASE WHEN ${test(this)} THEN 1 WHEN ${raise} THEN 0 END`;
+  }
+
   column(column: ColumnMetadata): ValueColumn {
     const { databaseName, type } = column;
     const name = this.catalog.escape(databaseName);
@@ -105,5 +115,13 @@ export class RowSql {
       form,
       isBinary: kind === 'binary',
     };
+  }
+
+  private write(requirements: readonly Requirement[], atHand?: string): string {
+    const { qualifier, parameters, count: rows, previous = 'none: the row is new' } = this;
+    const open = withoutTwins(requirements);
+    const asked = open.length > 1 ? partsOf(open) : open;
+    const options = { rows, previous, atHand, isStart: atHand ? false : undefined } as const;
+    return and(asked.map((one) => one.sql(qualifier, parameters, options)));
   }
 }

@@ -1,6 +1,6 @@
-import type { ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { kindOf } from '../../conditions/sql/column-kind.js';
+import { integerBitsOf, kindOf } from '../../conditions/sql/column-kind.js';
 import { identityOf } from '../../internals/lists.js';
 import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
 
@@ -54,6 +54,38 @@ export function newValue(values: Values, column: ColumnMetadata): unknown {
   if (given !== undefined) return given;
   if (['string', 'number'].includes(typeof column.default)) return column.default;
   return (column.default ?? column.asExpression) == null ? undefined : FROM_SQL;
+}
+
+/** As `newValue`, but never undefined: it also knows of what TypeORM fills in. */
+export function insertedValue(
+  metadata: EntityMetadata,
+  values: Values,
+  column: ColumnMetadata,
+): unknown {
+  if (column.isDiscriminator) return metadata.discriminatorValue ?? null;
+  return newValue(values, column) ?? (column.isGenerated || column.isCreateDate ? FROM_SQL : null);
+}
+
+/** Whether its values are whole numbers, booleans or texts, each with one way to write it. */
+export function isPlain(column: ColumnMetadata, { dataSource: { driver } }: Catalog): boolean {
+  const kind = kindOf(column, driver);
+  if (kind === 'text' || kind === 'boolean') return true;
+  return kind === 'number' && integerBitsOf(column, driver) !== undefined;
+}
+
+/** A value as a `Key` has it. Undefined unless the database will read it as the column's type. */
+export function plainText(
+  column: ColumnMetadata,
+  value: unknown,
+  catalog: Catalog,
+): string | null | undefined {
+  if (value === null) return null;
+  if (!isPlain(column, catalog)) return undefined;
+  const isText = kindOf(column, catalog.dataSource.driver) === 'text';
+  // MariaDB cannot put other characters beside a column whose character set is not the connection's.
+  if (isText) return typeof value === 'string' && /^[ -~]*$/.test(value) ? value : undefined;
+  if (typeof value === 'boolean' || Number.isSafeInteger(value)) return String(Number(value));
+  return typeof value === 'string' && /^-?\d+$/.test(value) ? value : undefined;
 }
 
 /** Equal for objects that are equal in these columns. */

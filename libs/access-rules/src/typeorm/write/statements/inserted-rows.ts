@@ -5,7 +5,8 @@ import { byValues } from '../rows/named-rows.js';
 import type { RowQuery, StoredRow } from '../rows/row-query.js';
 import { findConflicts, uniqueKeysOf } from '../rows/unique-keys.js';
 import { completeKeys, newValue, type Values } from '../rows/values.js';
-import { type Amendment, LAST, type Statement } from './statement.js';
+import { runSelecting } from './returning.js';
+import type { Amendment, Statement } from './statement.js';
 
 export interface Inserted {
   /** As TypeORM would have had it. */
@@ -49,19 +50,13 @@ async function runReturning(
   { sql = statement.rowSql(), edits = [] }: Amendment = {},
 ): Promise<Inserted> {
   const { plan, connection, metadata } = statement;
-  const { end, hasReturning } = plan.scan;
+  const { hasReturning } = plan.scan;
   const { dialect, dataSource } = connection.catalog;
   const { lastInsertId } = dialect;
   const selection = query.selection(sql) + (lastInsertId ? `, ${lastInsertId} AS acl_c` : '');
-  const returning = [
-    // The sqlite3 driver drops the rows of a statement that starts with INSERT.
-    { at: 0, rank: 0, write: () => ' ' },
-    { at: end, rank: LAST, write: () => `${hasReturning ? ',' : ' RETURNING'} ${selection}` },
-  ];
-  const result = await statement.run({ sql, edits: [...edits, ...returning] });
-  const rows = query.rowsOf(result.records);
-  const lastId: unknown = (result.records.at(-1) as ObjectLiteral | undefined)?.acl_c;
-  result.records = hasReturning ? withoutOurColumns(result.records) : [];
+  const { result, records } = await runSelecting(statement, selection, { sql, edits });
+  const rows = query.rowsOf(records);
+  const lastId: unknown = records.at(-1)?.acl_c;
   const { insertFromSelect, valuesSet } = statement.builder.expressionMap;
   const counted = metadata.primaryColumns.filter((one) => one.generationStrategy === 'increment');
   result.raw = hasReturning
@@ -75,15 +70,6 @@ async function runReturning(
         query: async (text) => (await connection.send(text)).records as ObjectLiteral[],
       });
   return { result, rows, isInOrder: true };
-}
-
-function withoutOurColumns(records: readonly ObjectLiteral[]): ObjectLiteral[] {
-  const names = Object.keys(records[0] ?? {}).filter((name) => !/^acl_c\d*$/.test(name));
-  return records.map((record) => {
-    const own: ObjectLiteral = {};
-    for (const name of names) own[name] = record[name] as unknown;
-    return own;
-  });
 }
 
 function byUniqueValues(statement: Statement, values: readonly Values[]): RunInsert | undefined {

@@ -132,7 +132,7 @@ export class Statement {
         { at, until: at + 'DELETE'.length, rank: 0, write: () => `SELECT ${selection}` },
         { at: lookup.plan.scan.end, rank: LAST, write: () => end },
       ];
-      const condition = limit ? limit(sql) : sql.meets(...among);
+      const condition = limit ? limit(sql) : sql.narrowsTo(among);
       return query.rowsOf((await lookup.run({ sql, condition, edits }, start)).records);
     };
     return { find };

@@ -6,7 +6,9 @@ import { RemovalCheck } from '../checks/removal-check.js';
 import type { StoredRows } from '../checks/stored-rows.js';
 import { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
-import type { RowSql } from '../rows/row-sql.js';
+import type { RowTest } from '../rows/row-sql.js';
+import { runAlone } from './alone/run-alone.js';
+import { updateAlone } from './alone/update.js';
 import type { Statement } from './statement.js';
 import { SetClause } from './statement-values.js';
 import { denyingFirst } from './violations.js';
@@ -35,22 +37,10 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   const change = updateOf(statement, passesOver);
   const check = new UpdateCheck(set, change);
   const { stored } = check.demands;
+  const fits = passesOver === 'forbidden' && fitsInWhere(stored, statement);
   // If no rule reads what changes, a row that passes before passes after: one statement will do.
-  const isSimple =
-    passesOver === 'forbidden' && !check.mayFailAfter([change]) && fitsInWhere(stored, statement);
-
-  return async () => {
-    if (!check.isNeeded) return statement.run({});
-    if (isSimple) {
-      // With its targets in the WHERE, it needs a look at them only if it has changed nothing.
-      const targets = check.links.map((link) => link.asCondition());
-      const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;
-      const result = isWhole ? await runLimited(statement, stored, targets) : undefined;
-      if (result && (result.affected || targets.length === 0)) return result;
-      for (const link of check.links) await link.before();
-      // The look allows more than the WHERE did, such as a hidden row that this transaction has made.
-      if (check.links.every(({ isCertain }) => isCertain)) return runLimited(statement, stored);
-    }
+  const isSimple = fits && !check.mayFailAfter([change]);
+  const whole = async (): Promise<QueryResult> => {
     await connection.answer(() => statement.askRules());
     await set.admit([check]);
     return denyingFirst(
@@ -58,6 +48,22 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
       () => statement.runOn(check.rows.map(({ before }) => before)),
       (violation) => check.judgeUnwritten(change.values![0]!, violation),
     );
+  };
+
+  return async () => {
+    if (!check.isNeeded) return statement.run({});
+    if (!fits) return whole();
+    if (!isSimple) return runAlone(statement, () => updateAlone(set, statement, check), whole);
+    // With its targets in the WHERE, it needs a look at them only if it has changed nothing.
+    const targets = check.links.map((link) => link.asCondition());
+    const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;
+    const result = isWhole ? await runLimited(statement, stored, targets) : undefined;
+    if (result && (result.affected || targets.length === 0)) return result;
+    for (const link of check.links) await link.before();
+    // The look allows more than the WHERE did, such as a hidden row that this transaction has made.
+    return check.links.every(({ isCertain }) => isCertain)
+      ? runLimited(statement, stored)
+      : whole();
   };
 }
 
@@ -86,11 +92,11 @@ function fitsInWhere({ among }: StoredRows, { metadata, connection }: Statement)
 function runLimited(
   statement: Statement,
   { among }: StoredRows,
-  more: readonly ((sql: RowSql) => string)[] = [],
+  more: readonly RowTest[] = [],
 ): Promise<QueryResult> {
   const sql = statement.rowSql();
   return statement.run({
     sql,
-    condition: and([sql.meets(...among), ...more.map((one) => one(sql))]),
+    condition: and([sql.narrowsTo(among), ...more.map((one) => one(sql))]),
   });
 }

@@ -65,8 +65,12 @@ export class HiddenInUpsert {
     update.isKept = (row, column) => !!this.kept.get(column.databaseName)?.has(row.identity());
   }
 
+  get mayEmptyLinks(): boolean {
+    return this.links.length > 0;
+  }
+
   get isPossible(): boolean {
-    return this.links.length > 0 || this.update.demands.hidden.length > 0;
+    return this.mayEmptyLinks || this.update.demands.hidden.length > 0;
   }
 
   /** Whether the upsert gives any of the locked rows a value in place of a hidden one. */

@@ -1,7 +1,6 @@
 import type { QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
-import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
@@ -12,7 +11,8 @@ import type { StoredRow } from '../rows/row-query.js';
 import type { RowSql } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
 import type { Values } from '../rows/values.js';
-import { canFailAlone } from './insert.js';
+import { runAlone } from './alone/run-alone.js';
+import { upsertAlone } from './alone/upsert.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
@@ -53,55 +53,19 @@ export class Upsert {
   }
 
   async run(): Promise<QueryResult> {
-    const { set, statement, insert, update } = this;
-    if (!insert.isLimited && !update.isNeeded && !this.hidden.isPossible) return statement.run({});
+    const { set, statement, clause, insert, update, hidden } = this;
+    if (!insert.isLimited && !update.isNeeded && !hidden.isPossible) return statement.run({});
     if (statement.builder.expressionMap.onIgnore) {
       throw new AccessRuleError(
         `An insert of ${statement.metadata.name} cannot be checked with both orIgnore() and orUpdate(). Use one.`,
       );
     }
-    if (!(await this.canCheckItself())) return this.runLocking(() => this.write());
-    const { connection } = set;
-    const { dialect } = connection.catalog;
-    if (connection.isNested && dialect.abortsOnError) await connection.begin();
-    try {
-      return await this.writeSelfChecking();
-    } catch (error) {
-      // Nothing is written. The whole check finds out why, and what the caller may be told.
-      const isRaised = dialect.isRaised(driverErrorOf(error));
-      if (!isRaised && !dialect.violationOf(driverErrorOf(error))) throw error;
-      await connection.recover();
-      return this.runLocking(() => (isRaised ? this.write() : Promise.reject(error as Error)));
-    }
-  }
-
-  /** Whether the rules ask the same of new and changed rows, and nothing that is not in the row. */
-  private async canCheckItself(): Promise<boolean> {
-    const { set, statement, clause, insert, update } = this;
-    const { metadata, connection } = statement;
-    const { edit, stored, isSpecial } = update.demands;
-    // The insert's check of a link covers the same value in a stored row.
-    const isIncoming = (column: ColumnMetadata): unknown => clause.assignmentOf(column)?.isIncoming;
-    // It does not learn which rows are new, so the rest of a transaction must see them all anyway.
-    const linkable = set.rules.linkable(metadata);
-    return (
-      canFailAlone(statement) &&
-      (!connection.isNested || linkable.isAlways || linkable.equals(edit)) &&
-      !isSpecial &&
-      !this.hidden.isPossible &&
-      edit.equals(insert.create) &&
-      stored.among.every(({ hasLookups }) => !hasLookups) &&
-      update.links.every(({ columns, isComputed }) => !isComputed && columns.every(isIncoming)) &&
-      insert.needsOnlyOwnColumns()
+    return runAlone(
+      statement,
+      () =>
+        hidden.mayEmptyLinks ? undefined : upsertAlone(set, statement, clause, insert, update),
+      (violation) => this.runLocking(() => (violation ? Promise.reject(violation) : this.write())),
     );
-  }
-
-  /** One statement, which fails at a row that is forbidden before or afterwards. */
-  private async writeSelfChecking(): Promise<QueryResult> {
-    const { set, statement, insert, update, values } = this;
-    const query = set.query(statement.metadata).insist(insert.create);
-    const guard = guardUpsert(statement, (sql) => sql.meets(...update.demands.stored.among));
-    return (await insertRunner(statement, values)!(query, guard)).result;
   }
 
   private async runLocking(write: () => Promise<QueryResult>): Promise<QueryResult> {
