@@ -99,6 +99,9 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     plain(`Update ${bulk} rows`, (m, turn) =>
       m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}` }),
     ),
+    plain(`Update ${bulk} rows and their tenant`, (m, turn) =>
+      m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}`, tenant: USER.tenant }),
+    ),
     relink(`Update a link in ${bulk} rows`, () => Between(1, bulk)),
     relink('Update a link in one row', (turn) => (turn % 997) + 1),
     {
@@ -115,13 +118,33 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
       },
     },
     deep(`Save ${bulk} changed rows`, (m, turn) => m.save(Offer, renamed(turn))),
+    deep(`Save ${bulk} changed owners`, (m, turn) =>
+      m.save(
+        Offer,
+        numbered(bulk, (at) => ({ id: 1_000 + at, owner: ownerAt(at + turn) })),
+      ),
+    ),
     deep(`Update ${bulk} rows`, (m, turn) =>
       m.update(Offer, { id: Between(1, bulk) }, { name: `${turn}` }),
+    ),
+    deep(`Update the owner of ${bulk} rows`, (m, turn) =>
+      m.update(Offer, { id: Between(2_001, 2_000 + bulk) }, { owner: ownerAt(turn) }),
     ),
     deep(`Upsert ${bulk} stored rows`, (m, turn) =>
       m.upsert(
         Offer,
         renamed(turn).map((row) => ({ ...row, owner: ownerAt(row.id) })),
+        ['id'],
+      ),
+    ),
+    deep(`Upsert ${bulk} rows, new or with new owners`, (m, turn) =>
+      m.upsert(
+        Offer,
+        numbered(bulk, (at) => ({
+          id: at % 2 ? 3_000 + at : 1_000_000 + turn * 1_000 + at,
+          name: `${turn}`,
+          owner: ownerAt(at + turn),
+        })),
         ['id'],
       ),
     ),
