@@ -14,14 +14,23 @@ export function conjunctsOf(expression: Expression | undefined): readonly Expres
     : [expression];
 }
 
+/** What an expression compares, if that is a column of its own row and a value. */
+export function comparedIn(
+  expression: Expression,
+  metadata: EntityMetadata,
+): { column: ColumnMetadata; operator: string; value: unknown } | undefined {
+  if (expression.kind !== 'Comparison') return undefined;
+  const { left, operator, right } = expression as Comparison;
+  if (left.kind !== 'Path' || right.kind !== 'Value') return undefined;
+  const column = metadata.findColumnWithPropertyPath(left.field);
+  return column && { column, operator, value: right.value };
+}
+
 /** One comparison that a stored row must meet, and by which an index finds those that do. */
 export const INDEXED: Part = ({ expression }, { metadata }) =>
   conjunctsOf(expression).find((part) => {
-    if (part.kind !== 'Comparison') return false;
-    const { left, operator, right } = part as Comparison;
-    if (left.kind !== 'Path' || right.kind !== 'Value') return false;
-    const column = metadata.findColumnWithPropertyPath(left.field);
-    return (operator === '=' || operator === 'IN') && !!column && leadsIndex(column, metadata);
+    const { column, operator } = comparedIn(part, metadata) ?? {};
+    return (operator === '=' || operator === 'IN') && leadsIndex(column!, metadata);
   });
 
 /** As far as the entity tells. */

@@ -1,17 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata } from 'typeorm';
+import type { Expression } from '../../../expression/expression.js';
 import type { Contribution } from '../../../rule/contribution.js';
 import { and, FALSE, TRUE } from '../../../sql/condition.js';
-import { conjunctsOf } from '../../conditions/conjuncts.js';
+import { comparedIn, conjunctsOf } from '../../conditions/conjuncts.js';
 import type { Part } from '../../conditions/decisions.js';
 import { Parameters } from '../../conditions/parameters.js';
 import { mapSettled, PendingRules } from '../../conditions/pending-rules.js';
 import type { CompileOptions, Protection } from '../../conditions/protection.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
+import { toDatabase } from '../../conditions/sql/column-value.js';
 import { columnId } from '../../conditions/sql/lookups.js';
 import type { Subject } from '../../conditions/subject.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import { storedColumnsOf } from './columns.js';
+import { isSameExactly } from './values.js';
 
 export interface Question {
   readonly protection: Protection;
@@ -42,8 +45,8 @@ export class Requirement {
   private readonly parameters = new Parameters();
   /** Absent if a rule has failed. That counts when the write needs its answer, which it may never. */
   private readonly trial?: string;
-  /** The most conjuncts that it has for any class of row. */
-  private width = 0;
+  /** For each question and each class of row. */
+  private readonly conjuncts: (readonly Expression[])[] = [];
   private knownParts?: readonly Requirement[];
 
   constructor(
@@ -55,7 +58,7 @@ export class Requirement {
       this.contributions.push(...decision.contributions.filter(aspect.covers));
       this.isTimed ||= decision.after !== decision.expression;
       const expression = aspect.part(decision, subject);
-      this.width = Math.max(this.width, conjunctsOf(expression).length);
+      this.conjuncts.push(conjunctsOf(expression));
       return expression;
     };
     const previous = (column: ColumnMetadata): string => {
@@ -96,6 +99,18 @@ export class Requirement {
     );
   }
 
+  /** Whether each row that meets it holds this very value. */
+  pins(metadata: EntityMetadata, column: ColumnMetadata, value: unknown): boolean {
+    if (metadata.discriminatorColumn || this.trial === undefined || this.isNever) return false;
+    const { catalog } = this;
+    const isPin = (conjunct: Expression): boolean => {
+      const compared = comparedIn(conjunct, metadata);
+      if (compared?.column !== column || compared.operator !== '=') return false;
+      return isSameExactly(column, toDatabase(compared.value, column, catalog), value, catalog);
+    };
+    return this.conjuncts.some((all) => all.some(isPin));
+  }
+
   /** Whether it reads other rows than the judged one from this table. */
   looksUp(metadata: EntityMetadata): boolean {
     return this.columnsRead.has('*') || this.trial!.includes(`${this.catalog.table(metadata)} `);
@@ -120,7 +135,8 @@ export class Requirement {
   }
 
   private split(): Requirement[] {
-    const { catalog, questions, aspect, width } = this;
+    const { catalog, questions, aspect, conjuncts } = this;
+    const width = Math.max(...conjuncts.map(({ length }) => length));
     const isWhole = !this.hasLookups || this.trial === undefined || this.isNever;
     if (isWhole || width * questions.length <= 1) return [this];
     try {

@@ -88,6 +88,19 @@ export function plainText(
   return typeof value === 'string' && /^-?\d+$/.test(value) ? value : undefined;
 }
 
+/** Whether a row in which the column equals one value holds the other, letter for letter. */
+export function isSameExactly(
+  column: ColumnMetadata,
+  one: unknown,
+  other: unknown,
+  catalog: Catalog,
+): boolean {
+  const isLoose = catalog.dialect.hasLooseCollation || column.collation || column.type === 'citext';
+  if (isLoose && kindOf(column, catalog.dataSource.driver) === 'text') return false;
+  const text = plainText(column, one, catalog);
+  return text != null && text === plainText(column, other, catalog);
+}
+
 /** Equal for objects that are equal in these columns. */
 export function identify(
   columns: readonly ColumnMetadata[],

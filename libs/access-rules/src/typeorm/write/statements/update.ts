@@ -38,15 +38,19 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   const check = new UpdateCheck(set, change);
   const { stored } = check.demands;
   const fits = passesOver === 'forbidden' && fitsInWhere(stored, statement);
+  const { metadata, assigned, values } = change;
+  const changed = assigned.filter(
+    (column) => !stored.permit.pins(metadata, column, values![0]!.of(column)),
+  );
   // If no rule reads what changes, a row that passes before passes after: one statement will do.
-  const isSimple = fits && !check.mayFailAfter([change]);
+  const isSimple = fits && !check.mayFailAfter([{ ...change, assigned: changed }]);
   const whole = async (): Promise<QueryResult> => {
     await connection.answer(() => statement.askRules());
     await set.admit([check]);
     return denyingFirst(
       connection,
       () => statement.runOn(check.rows.map(({ before }) => before)),
-      (violation) => check.judgeUnwritten(change.values![0]!, violation),
+      (violation) => check.judgeUnwritten(values![0]!, violation),
     );
   };
 
