@@ -1,6 +1,6 @@
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Edit } from '../../read/walker/plan.js';
-import type { Key, RowSql } from '../rows/row-sql.js';
+import type { Key, RowTest } from '../rows/row-sql.js';
 import type { Assignment } from './assignments.js';
 import type { Amendment, Statement } from './statement.js';
 
@@ -17,7 +17,7 @@ export interface Kept {
  */
 export function guardUpsert(
   statement: Statement,
-  mayMeet: (sql: RowSql) => string,
+  mayMeet: RowTest,
   kept: readonly Kept[] = [],
   isBlind = false,
 ): Amendment {

@@ -1,14 +1,13 @@
 import type { QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { and } from '../../../sql/condition.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
 import type { Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
 import { UpdateCheck } from '../checks/update-check.js';
-import { overlap } from '../rows/columns.js';
 import { byKeys, type NamedRows } from '../rows/named-rows.js';
-import type { StoredRow } from '../rows/row-query.js';
-import type { RowSql } from '../rows/row-sql.js';
+import type { RowTest } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
 import type { Values } from '../rows/values.js';
 import { runAlone } from './alone/run-alone.js';
@@ -16,9 +15,10 @@ import { upsertAlone } from './alone/upsert.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
-import { conflictKeys, originsAmong } from './upsert-conflicts.js';
+import { conflictKeys } from './upsert-conflicts.js';
 import { guardUpsert } from './upsert-guard.js';
 import { HiddenInUpsert } from './upsert-hidden.js';
+import { KeysInUpsert } from './upsert-keys.js';
 import { denyingFirst, driverErrorOf } from './violations.js';
 
 const MAX_ATTEMPTS = 10;
@@ -37,6 +37,7 @@ export class Upsert {
   private readonly insert: InsertCheck;
   private readonly update: UpdateCheck;
   private readonly hidden: HiddenInUpsert;
+  private readonly keys: KeysInUpsert;
   private attempt = 0;
 
   constructor(
@@ -50,6 +51,7 @@ export class Upsert {
     this.insert = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
     this.update = new UpdateCheck(set, this.updateOf(values, 'forbidden'));
     this.hidden = new HiddenInUpsert(set, statement, this.clause, this.update, values);
+    this.keys = new KeysInUpsert(set, statement, this.clause, values);
   }
 
   async run(): Promise<QueryResult> {
@@ -101,8 +103,10 @@ export class Upsert {
       .query(statement.metadata)
       .select([...conflictKeys(statement).flat(), ...hidden.linkColumns]);
     const keys = update.rows.map(({ key }) => key);
-    const isLocked = (sql: RowSql): string => sql.hasKey(statement.metadata.primaryColumns, keys);
-    const written = await run(query, guardUpsert(statement, isLocked, kept, hidden.isOverwritten));
+    const mayMove = await this.keys.guard(update.rows, this.lock);
+    const mayMeet: RowTest = (sql) =>
+      and([sql.hasKey(statement.metadata.primaryColumns, keys), mayMove(sql)]);
+    const written = await run(query, guardUpsert(statement, mayMeet, kept, hidden.isOverwritten));
     hidden.assertKept(written.rows);
     this.sortOut(written);
     const { dialect } = set.rules.catalog;
@@ -112,7 +116,7 @@ export class Upsert {
   }
 
   private sortOut({ rows, isInOrder }: Inserted): void {
-    const { statement, update, clause, values } = this;
+    const { update, values } = this;
     const locked = new Set(update.rows.map(({ before }) => before.identity()));
     const others = rows.filter((row) => !locked.has(row.identity()));
     const isPaired = isInOrder && values?.length === rows.length;
@@ -120,20 +124,7 @@ export class Upsert {
       ? values.filter((_, index) => !locked.has(rows[index]!.identity()))
       : values;
     this.insert.record(others, theirs, isPaired);
-    if (!overlap(clause.columns, statement.metadata.primaryColumns)) return;
-
-    // A locked row under a new key cannot be told from a new row, so it must pass as both.
-    const originOf = originsAmong(
-      update.rows.map(({ before }) => before),
-      conflictKeys(statement),
-    );
-    const moved = new Map<StoredRow | undefined, StoredRow>(
-      others.map((row) => [originOf(row), row]),
-    );
-    update.rows = update.rows.map(({ before, key }) => ({
-      before,
-      key: moved.get(before)?.key ?? key,
-    }));
+    update.rows = this.keys.follow(update.rows, rows, others);
   }
 
   /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
@@ -158,11 +149,17 @@ export class Upsert {
     if (update.rows.length === 0) await insert.judgeUnwritten(values, 'other');
     await new UpdateCheck(set, this.updateOf(values, 'none')).before();
     const cause = values
-      ? 'by a value that SQL computes, or a row of its own batch. Pass each key once, as a value'
+      ? 'by a value that SQL computes, or a row of its own batch. Pass each key once, as a value, ' +
+        'and give no row the key that another one loses'
       : 'by a value from its select. Read the rows first, and pass them as values';
     return new AccessRuleError(
       `An upsert of ${statement.metadata.name} cannot be checked where it meets a row ${cause}.`,
     );
+  }
+
+  /** At first none: MySQL would lock the gaps where new keys go, and two upserts deadlock. */
+  private get lock(): 'change' | undefined {
+    return this.attempt > 0 ? 'change' : undefined;
   }
 
   private updateOf(
@@ -173,9 +170,7 @@ export class Upsert {
     const { metadata } = statement;
     const keys = conflictKeys(statement);
     const find: NamedRows['find'] = async (query, ...request) => {
-      // At first without locks: MySQL would lock the gaps where new keys go, and two upserts deadlock.
-      const lock = this.attempt > 0 ? 'change' : undefined;
-      const found = await findConflicts(set.query(metadata), keys, values ?? [], lock);
+      const found = await findConflicts(set.query(metadata), keys, values ?? [], this.lock);
       const named = byKeys(
         metadata.primaryColumns,
         found.map(({ key }) => key),

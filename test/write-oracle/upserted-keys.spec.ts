@@ -1,0 +1,98 @@
+import { Column, Entity, type EntityManager, PrimaryColumn } from 'typeorm';
+import { rule } from '../support/app.js';
+import { DATABASES } from '../support/databases.js';
+import { Chance } from './drawn/chance.js';
+import { is, outcomeOf, useStage } from './support/stage.js';
+
+/** No upsert here overwrites `origin`, so it tells a stored row from a new one under any key. */
+@Entity()
+class Seat {
+  @PrimaryColumn() id!: number;
+  @Column({ unique: true }) code!: string;
+  @Column({ type: 'int', unique: true, nullable: true }) ticket!: number | null;
+  @Column() mayBeMade!: number;
+  @Column() mayBeEdited!: number;
+  @Column({ default: 'new' }) origin!: string;
+}
+
+const STORED = [
+  { id: 1, code: 'a', ticket: 1, mayBeMade: 0, mayBeEdited: 1, origin: 'stored' },
+  { id: 2, code: 'b', ticket: null, mayBeMade: 1, mayBeEdited: 1, origin: 'stored' },
+];
+
+const seat = (id: number, code: string, mayBeMade = 1, mayBeEdited = 1) => ({
+  id,
+  code,
+  mayBeMade,
+  mayBeEdited,
+});
+
+const upsert =
+  (rows: object[], by = 'code') =>
+  (manager: EntityManager) =>
+    manager.upsert(Seat, structuredClone(rows), [by]);
+
+describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name) => {
+  const stage = useStage(name, {
+    entities: [Seat],
+    rules: [
+      rule({ entityClass: Seat, permission: 'CREATE' }, (criteria) =>
+        criteria.andExpression(is('mayBeMade', 1)),
+      ),
+      rule({ entityClass: Seat, permission: 'EDIT' }, (criteria) =>
+        criteria.andExpression(is('mayBeEdited', 1)),
+      ),
+    ],
+    rows: { seat: STORED },
+  });
+
+  test('gives a stored row a new key', async () => {
+    await stage.as(upsert([seat(5, 'a'), seat(2, 'b', 0), seat(6, 'c')]));
+    expect(await stage.column('seat', 'id')).toEqual([2, 5, 6]);
+  });
+
+  test('is refused if a new row takes the key that a stored row has lost', async () => {
+    const outcome = await outcomeOf(stage.as(upsert([seat(5, 'a'), seat(1, 'c', 0)])));
+    expect(outcome).toMatch(/denied|give no row the key that another one loses/);
+    expect(await stage.rows('seat')).toEqual(STORED);
+  });
+
+  test('judges a stored row itself, and not the new row that takes its code', async () => {
+    await stage.denied(upsert([seat(1, 'c', 1, 0), seat(5, 'a')], 'id'));
+    await stage.as(upsert([seat(1, 'c', 0, 1), seat(5, 'a', 1, 0)], 'id'));
+    expect(await stage.column('seat', 'code')).toEqual(['c', 'b', 'a']);
+  });
+
+  test('does not judge a moved row by the new one that takes its other key', async () => {
+    const rows = [
+      { ...seat(5, 'A', 1, 0), ticket: 2 },
+      { ...seat(6, 'c'), ticket: 1 },
+    ];
+    expect(await outcomeOf(stage.as(upsert(rows)))).not.toBe('done');
+    expect(await stage.rows('seat')).toEqual(STORED);
+  });
+
+  test('leaves no forbidden row in any drawn batch', async () => {
+    const chance = new Chance('keys');
+    const flag = () => Number(!chance.oneIn(4));
+    let allowed = 0;
+    for (let round = 0; round < 300; round++) {
+      const rows = chance.times(2, 3, () =>
+        seat(chance.pick([1, 2, 5, 6]), chance.pick(['a', 'b', 'c', 'A']), flag(), flag()),
+      );
+      const outcome = await outcomeOf(stage.as(upsert(rows, chance.pick(['id', 'code']))));
+      const table = await stage.rows('seat');
+      if (outcome !== 'done') {
+        expect({ rows, table }).toEqual({ rows, table: STORED });
+        continue;
+      }
+      allowed++;
+      const forbidden = table.filter(
+        (row) => !row[row.origin === 'new' ? 'mayBeMade' : 'mayBeEdited'],
+      );
+      expect({ rows, forbidden }).toEqual({ rows, forbidden: [] });
+      await stage.reset();
+    }
+    expect(allowed).toBeGreaterThan(10);
+  });
+});
