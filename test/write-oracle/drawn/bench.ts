@@ -126,8 +126,10 @@ export class Bench implements Setting {
 
   protect(
     manager: EntityManager,
-    { permission, options }: Pick<Write, 'permission' | 'options'> = {},
+    write: Pick<Write, 'permission' | 'options' | 'descends'> = {},
   ): EntityManager {
+    const { permission } = write;
+    const options = write.descends ? { ...write.options, climbTrees: false } : write.options;
     const isProtected =
       this.model.isProtected && 'protect' in this.app.acl && !permission && !options;
     return isProtected ? manager : this.app.acl.manager(manager, permission, options);
@@ -151,8 +153,8 @@ export class Bench implements Setting {
     return { ...write, objects };
   }
 
-  /** Runs `work`, and gives what a subscriber heard meanwhile. */
-  async listen<T>(work: () => Promise<T>): Promise<T & { events: unknown[] }> {
+  /** Runs `work`, and gives what a subscriber heard meanwhile of the events that start so. */
+  async listen<T>(start: string, work: () => Promise<T>): Promise<T & { events: unknown[] }> {
     const events: unknown[] = [];
     const paths = (list?: any[]) => list?.map(({ propertyPath }) => propertyPath);
     const listener = (name: string) => (event: any) => {
@@ -179,7 +181,9 @@ export class Bench implements Setting {
       );
     };
     this.dataSource.subscribers.push(
-      Object.fromEntries(EVENTS.map((name) => [name, listener(name)])),
+      Object.fromEntries(
+        EVENTS.filter((name) => name.startsWith(start)).map((name) => [name, listener(name)]),
+      ),
     );
     return { ...(await work().finally(() => this.dataSource.subscribers.pop())), events };
   }

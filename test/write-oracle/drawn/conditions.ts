@@ -36,6 +36,8 @@ export type Condition =
   | ['not', Condition]
   | ['AND' | 'OR', Condition, Condition]
   | ['related', link: string, Condition]
+  /** The same as `related`, written as `link IN` a subquery of that entity. */
+  | ['among', link: string, Condition, EntityName]
   | ['association', link: string, permission?: string]
   | ['tree', field: 'id' | 'team', roots: Condition, through?: Condition];
 
@@ -62,6 +64,17 @@ export function drawCondition(chance: Chance, scope: Scope, depth = 2): Conditio
   const earlier = links.filter(({ to }) => ENTITY_NAMES.indexOf(to) < ENTITY_NAMES.indexOf(entity));
   const inner = (to: EntityName, levels = 0) =>
     drawCondition(chance, { model, entity: to, isBlind, isInner: true }, levels);
+  const hasTree = !isInner && 'id' in model.shapes.Team.key;
+  const tree = (of: EntityName): Condition => [
+    'tree',
+    of === 'Team' ? 'id' : 'team',
+    inner('Team'),
+    chance.oneIn(3) ? undefined : inner('Team'),
+  ];
+  const intoTree = links.filter(
+    ({ kind, to }) =>
+      kind === 'one' && ['Team', 'Item'].includes(to) && 'id' in model.shapes[to].key,
+  );
   const part = () => drawCondition(chance, scope, depth - 1);
   const number = () => chance.pick(isBlind ? ['level', 'ownerId'] : ['level', 'ownerId', 'amount']);
   const previous = (): Condition =>
@@ -86,15 +99,13 @@ export function drawCondition(chance: Chance, scope: Scope, depth = 2): Conditio
           chance.pick(earlier).name,
           chance.pick([undefined, 'VIEW', 'EDIT']),
         ]),
-      !isInner &&
-        'id' in model.shapes.Team.key &&
-        (entity === 'Team' || entity === 'Item') &&
-        (() => [
-          'tree',
-          entity === 'Team' ? 'id' : 'team',
-          inner('Team'),
-          chance.oneIn(3) ? undefined : inner('Team'),
-        ]),
+      hasTree && (entity === 'Team' || entity === 'Item') && (() => tree(entity)),
+      hasTree &&
+        intoTree.length > 0 &&
+        (() => {
+          const { name, to } = chance.pick(intoTree);
+          return ['among', name, tree(to), to];
+        }),
     );
   }
   return chance.either<Condition>(
@@ -131,6 +142,14 @@ export function toExpression(node: Condition, classes: Classes): Expression {
       return new CompositeExpression(node[0], [inner(node[1]), inner(node[2])]);
     case 'related':
       return new Related(node[1], inner(node[2]));
+    case 'among': {
+      const rows = new Criteria('ORM', classes[node[3]], 'far').andExpression(inner(node[2]));
+      return new Comparison(
+        new Path(node[1]),
+        'IN',
+        new Subquery(classes[node[3]], 'far', rows, 'id'),
+      );
+    }
     case 'association':
       return new Association(node[1], node[2]);
     case 'tree': {

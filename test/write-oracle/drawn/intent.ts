@@ -1,6 +1,6 @@
-import type { Row } from '../support/tables.js';
+import { kindOf, type Row } from '../support/tables.js';
 import { persistIntent } from './persist-intent.js';
-import { linkOf } from './model.js';
+import { type EntityName, foreignKeyOf, linkOf } from './model.js';
 import { copyOf, isReturning, type Setting } from './perform.js';
 import type { Verdict } from './verdict.js';
 import type { World } from './world.js';
@@ -14,7 +14,7 @@ export function intentOf(setting: Setting, write: Write, verdict: Verdict): Writ
   if ('where' in write) return statementIntent(setting, write, verdict);
   if (write.kind === 'relation') return relationIntent(write, verdict);
   if (write.kind === 'insert' || write.kind === 'orIgnore' || write.kind === 'upsert')
-    return insertIntent(write, verdict);
+    return insertIntent(setting, write, verdict);
   return [persistIntent(write as any, verdict)];
 }
 
@@ -60,11 +60,21 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
   });
 }
 
-function insertIntent(write: Write & Insert, verdict: Verdict): Write[] {
+function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict): Write[] {
   const { before } = verdict;
   const { entity, kind } = write;
-  const objects = copyOf(write.objects).map((object) => {
-    const stored = before.world.rows[entity].find(({ code }) => code === object.code);
+  const isByAnyKey = kind === 'upsert' && kindOf(setting.dataSource) === 'mariadb';
+  const met = write.objects.map((object) =>
+    before.world.rows[entity].filter(
+      (row) =>
+        row.code === object.code || (isByAnyKey && sharesItem(before.world, entity, row, object)),
+    ),
+  );
+  const isTangled =
+    met.some((rows) => rows.length > 1) || new Set(met.flat()).size < met.flat().length;
+  if (isByAnyKey && isTangled) verdict.isTangled = true;
+  const objects = copyOf(write.objects).map((object, index) => {
+    const [stored] = met[index];
     if (!stored) return { ...before.presets(entity), ...object };
     if (kind === 'upsert') {
       verdict.need('VIEW', entity, stored);
@@ -95,6 +105,14 @@ function insertIntent(write: Write & Insert, verdict: Verdict): Write[] {
   return kind === 'upsert'
     ? objects.map((object) => ({ ...write, objects: [object] }))
     : [{ ...write, objects }];
+}
+
+/** A badge's link to its item is unique, and MariaDB's upsert meets a row by any unique key. */
+function sharesItem(world: World, entity: EntityName, row: Row, object: Row): boolean {
+  if (entity !== 'Badge') return false;
+  return foreignKeyOf(world.model, linkOf(world.model, entity, 'item')).every(
+    ([part, name]) => row[name] != null && row[name] === (object.item?.[part] ?? object[name]),
+  );
 }
 
 /** Puts the stored value in the place of a null that stands for it, and tells whether there was one. */

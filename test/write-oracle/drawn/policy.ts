@@ -26,6 +26,9 @@ export function drawPolicy(chance: Chance, world: World, style: Style): Policy {
   const policy: Policy = {};
   const rights = new Rights(world, policy);
   for (const entity of ENTITY_NAMES) {
+    // As under ownership, most permissions may ask the same.
+    const isAlike = chance.oneIn(2);
+    let common: Condition | undefined;
     for (const permission of PERMISSIONS) {
       /** One that holds for at least this share of the rows, so that not all is denied. */
       const condition = (least: number, hasPrevious = false): Condition => {
@@ -45,8 +48,11 @@ export function drawPolicy(chance: Chance, world: World, style: Style): Policy {
       const isWrite = ['CREATE', 'EDIT', 'REVIEW'].includes(permission);
       const odds = style === 'blind' || (permission === 'CREATE' && style !== 'open') ? 3 : 1.5;
 
-      if (chance.below(6) < 6 / odds) steps.push(['andExpression', condition(0.5)]);
-      if (steps.length > 0 && chance.oneIn(3)) steps.push(['orExpression', condition(0.2)]);
+      if (isAlike && !chance.oneIn(8)) steps.push(['andExpression', (common ??= condition(0.6))]);
+      else if (chance.below(6) < 6 / odds) {
+        steps.push(['andExpression', condition(0.5)]);
+        if (chance.oneIn(3)) steps.push(['orExpression', condition(0.2)]);
+      }
       if (chance.oneIn(10)) steps.push(['restrict', condition(0.7)]);
       if (style !== 'open' && chance.oneIn(40)) steps.push(['andExpression', ['constant', false]]);
       if (['EDIT', 'REVIEW', 'DELETE'].includes(permission) && chance.oneIn(5))

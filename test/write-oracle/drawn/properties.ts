@@ -82,8 +82,10 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   if ('saveOptions' in write || 'load' in write)
     dropIdleNulls(rights.world, write.entity, write.objects);
   const [twin, objects] = [copyOf(write), copyOf(objectsOf(write))];
-  const plain = await bench.listen(() => rehearse(drawn, [twin]));
-  const checked = await bench.listen(() => commit(drawn, write));
+  // A statement checks itself only where no subscriber comes before it.
+  const heard = drawn.chance.pick(['', 'after']);
+  const plain = await bench.listen(heard, () => rehearse(drawn, [twin]));
+  const checked = await bench.listen(heard, () => commit(drawn, write));
   const finding = { tally: tallyOf(checked), world: checked.world, objects } as const;
   if (plain.status !== 'done') {
     const isLenient = READ_BACK_FAILURE.test(plain.status);
@@ -149,7 +151,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   const write = await prepare(drawn);
   const objects = copyOf(objectsOf(write));
   const verdict = new Verdict(rights, write);
-  const plain = await bench.listen(() => rehearse(drawn, intentOf(bench, write, verdict)));
+  const plain = await bench.listen('', () => rehearse(drawn, intentOf(bench, write, verdict)));
   if (plain.status === 'done') verdict.hear(plain.events as Row[], plain.world);
   if (plain.status === 'done' && write.kind !== 'delete' && write.kind !== 'remove')
     verdict.judge(plain.world);
@@ -176,6 +178,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
     );
     if (changes.length > 0) return found(`${checked.status}, and yet:`, ...changes);
     if (plain.status !== 'done') return found();
+    if (verdict.isTangled && /denied|cannot be checked/.test(checked.status)) return found();
     if (checked.status === 'denied' && reasons.length + doubts.length > 0) return found();
     return found(`${checked.message}, but expected: ${reasons.join(', ') || 'allowed'}`);
   }

@@ -100,6 +100,7 @@ export class Rights {
       case 'OR':
         return this.holds(node[1], subject) || this.holds(node[2], subject);
       case 'related':
+      case 'among':
         return follow(node[1], (to, other) =>
           this.holds(node[2], { entity: to, row: other, permission }),
         );

@@ -66,6 +66,8 @@ export type Write = Action & {
   readonly isGem?: boolean;
   readonly permission?: string;
   readonly options?: AclOptions;
+  /** With `climbTrees: false`, a few rows get the SQL that many would. */
+  readonly descends?: boolean;
   readonly isInTransaction?: boolean;
 };
 
@@ -214,6 +216,7 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
     permission:
       style === 'rows' && chance.oneIn(4) ? chance.pick(['REVIEW', 'EDIT', 'VIEW']) : undefined,
     options: 'load' in action && !action.load?.isCopied ? drawOptions() : undefined,
+    descends: (!('load' in action) && chance.oneIn(3)) || undefined,
     isInTransaction: chance.oneIn(4) || undefined,
   };
 }
