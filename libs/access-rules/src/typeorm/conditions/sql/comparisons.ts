@@ -4,7 +4,7 @@ import { type AnyOperator, isTextOperator } from '../../../expression/comparison
 import type { Bind } from '../../../sql/bind.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Catalog } from './catalog.js';
-import { isEnum, isRoundedInLists } from './column-kind.js';
+import { isEnum, isRoundedInLists, kindOf } from './column-kind.js';
 import { allToDatabase, nameOfColumn, toDatabase, transform } from './column-value.js';
 import { and, FALSE, or, TRUE } from '../../../sql/condition.js';
 import { contains } from './contains.js';
@@ -93,7 +93,7 @@ export function compareValueFirst(
 
 /** Compares two pieces of SQL. `fields` are those of them that are columns or selects. */
 export function compareSql(
-  left: string,
+  operand: string,
   operator: AnyOperator,
   right: string,
   fields: readonly Field[],
@@ -103,8 +103,9 @@ export function compareSql(
   if (operator === 'CONTAINS' || isTextOperator(operator)) {
     for (const { column } of fields)
       assertText(column, `${operator} with a Path on its right`, catalog);
-    return matchSql(left, operator, right, dialect);
+    return matchSql(operand, operator, right, dialect);
   }
+  const left = readsPosition(operator, fields, catalog) ? dialect.concat([operand]) : operand;
   // On PostgreSQL each enum column has a type of its own, which compares with no other.
   const asText =
     dialect.isStrictlyTyped &&
@@ -127,6 +128,27 @@ export function compareSql(
     return cases ? `CASE ${sql} ${cases.join(' ')} END` : sql;
   };
   return `${ordered(left)} ${operator} ${ordered(right)}`;
+}
+
+/** Beside a number, MySQL takes an enum for its member's position, unless one of them is made text. */
+function readsPosition(
+  operator: AnyOperator,
+  fields: readonly Field[],
+  { dialect, dataSource }: Catalog,
+): boolean {
+  if (dialect.syntax !== 'mysql') return false;
+  const columns = fields.map(({ column }) => column.referencedColumn ?? column);
+  const listed = columns.find((column) => isEnum(column) && !column.isArray);
+  const other = columns.find((one) =>
+    ['number', 'boolean'].includes(kindOf(one, dataSource.driver)),
+  );
+  if (!listed || !other) return false;
+  if (!listed.enum?.every((member) => /^-?\d+(\.\d+)?$/.test(String(member)))) {
+    throw new AccessRuleError(
+      `${nameOfColumn(listed)} is an enum of names, and cannot be compared with the number ${nameOfColumn(other)}.`,
+    );
+  }
+  return ['=', '<>', 'IN', 'NIN'].includes(operator) || !numbersOfEnum(listed);
 }
 
 /** The members of a numeric enum. They are stored as text, in which 10 comes before 2. */
