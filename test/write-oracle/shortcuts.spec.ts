@@ -2,7 +2,7 @@ import { NullComparison, Path } from 'nestjs-access-rules';
 import { Entity, type EntityManager, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { rule } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
-import { Login, SHOP } from './support/shop.js';
+import { Login, Product, SHOP } from './support/shop.js';
 import { outcomeOf, useStage } from './support/stage.js';
 
 // Where a write saves itself a statement or a wait, its verdict must be that of the whole check.
@@ -86,12 +86,74 @@ describe.each(DATABASES)('on %s', (name) => {
       ]);
     });
 
+    test('empties a visible link without locking first, and keeps a hidden one', async () => {
+      const rows = [1, 3].map((id) => login(id, { product: null }));
+      await stage.reset({ login: [login(1, { productId: 1 }), login(3, { productId: null })] });
+      const sent = await statementsOf(upsert(rows));
+      if (name !== 'sqlite') expect(sent.filter((verb) => verb !== 'SELECT')).toEqual(['INSERT']);
+      expect(await stage.column('login', 'productId')).toEqual([null, null]);
+
+      await stage.reset({ login: [login(1, { productId: 1 }), login(3, { productId: 2 })] });
+      await stage.as(upsert(rows));
+      expect(await stage.column('login', 'productId')).toEqual([null, 2]);
+    });
+
+    if (name !== 'sqlite') {
+      test('keeps a hidden link that another request sets just before it', async () => {
+        let isDue = true;
+        stage.subscribe({
+          async beforeQuery({ query }) {
+            if (!isDue || !query.trim().startsWith('INSERT')) return;
+            isDue = false;
+            await stage.dataSource.manager.update(Login, 1, { product: { id: 2 } });
+          },
+        });
+        await stage.as(upsert([login(1, { product: null })]));
+        expect((await stage.rows('login'))[0]).toMatchObject({ name: 'new', productId: 2 });
+      });
+    }
+
+    test('stands or falls with what a subscriber has written before it', async () => {
+      let id = 10;
+      stage.subscribe({
+        beforeInsert: ({ manager, metadata }) =>
+          metadata.target === Login ? manager.insert(Product, { id: id++ }) : undefined,
+      });
+      await stage.denied(upsert([login(2)]));
+      await stage.as(upsert([login(1)]));
+      expect(await stage.column('product', 'id')).toEqual([1, 11, 2]);
+    });
+
     test('gets the error of the database for an allowed duplicate', async () => {
       await stage.reset({ login: [1, 3].map((id) => login(id, { name: '' })) });
       const outcome = await outcomeOf(stage.as(upsert([login(1, { email: '3@example.com' })])));
       expect(outcome).toMatch(/duplicate|unique/i);
       expect(await stage.column('login', 'name')).toEqual(['', '']);
     });
+  });
+
+  describe('an insert that ignores conflicts', () => {
+    const insert = (rows: object[]) => (manager: EntityManager) =>
+      manager.createQueryBuilder().insert().into(Login).values(rows).orIgnore().execute();
+    const many = Array.from({ length: 250 }, (_, at) => login(at + 1));
+
+    test('is a select and a write on a server, however many rows it has', async () => {
+      const sent = await statementsOf(insert(many));
+      if (name !== 'sqlite') expect(sent).toEqual(['SELECT', 'INSERT']);
+      const names = await stage.column('login', 'name');
+      expect([names.length, names.filter((one) => one === 'new').length]).toEqual([250, 248]);
+    });
+
+    test.each([2, 900])('is denied for the forbidden row %i, stored or not', async (id) => {
+      await stage.denied(insert([...many.slice(2), login(id, { ownerId: 2 })]));
+    });
+
+    if (name === 'mariadb') {
+      test('is denied for a row that the server stores otherwise than given', async () => {
+        const clamped = insert([login(3, { ownerId: 2 ** 31 })]);
+        await stage.denied(clamped, { id: 2 ** 31 });
+      });
+    }
   });
 
   describe('an update of a link', () => {

@@ -37,7 +37,7 @@ export class Prospect {
   @PrimaryColumn() id!: number;
   @Column() tenant!: number;
   @Column() name!: string;
-  @ManyToOne(() => Firm) firm!: Firm;
+  @ManyToOne(() => Firm) firm!: Firm | null;
   @DeleteDateColumn() deletedAt!: Date | null;
 }
 

@@ -18,12 +18,14 @@ function numbered<T>(count: number, make: (number: number) => T): T[] {
   return Array.from({ length: count }, (_, at) => make(at + 1));
 }
 
+const newId = (at: number, turn: number): number => 1_000_000 + turn * 1_000 + at;
+
 export const firmAt = (number: number): { id: number } => ({ id: (number % FIRMS) + 1 });
 
 export function newProspects(count: number, turn: number): Partial<Prospect>[] {
   const { tenant } = USER;
   return numbered(count, (at) => ({
-    id: 1_000_000 + turn * 1_000 + at,
+    id: newId(at, turn),
     tenant,
     name: 'new',
     firm: firmAt(at) as Firm,
@@ -33,6 +35,23 @@ export function newProspects(count: number, turn: number): Partial<Prospect>[] {
 async function assertOwnFirms(manager: EntityManager, ids: number[]): Promise<void> {
   const found = await manager.countBy(Firm, { id: In(ids), tenant: USER.tenant });
   if (found < ids.length) throw new Error('The hand-written check has denied a write.');
+}
+
+function linking<Row extends { firm?: { id: number } | null }>(
+  title: string,
+  rowsAt: (turn: number) => Row[],
+  write: (manager: EntityManager, rows: Row[]) => Promise<unknown>,
+): Scenario {
+  return {
+    title,
+    against: 'plain and one check',
+    write: (manager, turn) => write(manager, rowsAt(turn)),
+    async byHand(manager, turn) {
+      const rows = rowsAt(turn);
+      await assertOwnFirms(manager, [...new Set(rows.flatMap(({ firm }) => firm?.id ?? []))]);
+      await write(manager, rows);
+    },
+  };
 }
 
 /** With `isSmall`, the same writes on three rows. */
@@ -64,12 +83,8 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
   });
   const renamed = (turn: number) => numbered(bulk, (id) => ({ id, name: `${turn}` }));
   const ownerAt = (number: number) => ({ id: ((number * 7) % BRANCHES) + 1 });
-  const upsert: Write = (m, turn) =>
-    m.upsert(
-      Prospect,
-      renamed(turn).map((row) => ({ ...row, tenant: USER.tenant })),
-      ['id'],
-    );
+  const prospects = (turn: number) => renamed(turn).map((row) => ({ ...row, tenant: USER.tenant }));
+  const upsert: Write = (m, turn) => m.upsert(Prospect, prospects(turn), ['id']);
 
   return [
     plain(`Save ${bulk} changed rows`, (m, turn) => m.save(Prospect, renamed(turn))),
@@ -96,6 +111,12 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     plain(`Upsert ${bulk} stored rows in a transaction`, (m, turn) =>
       m.transaction((inner) => upsert(inner, turn)),
     ),
+    plain(`Insert ${bulk} rows, and ignore half`, (m, turn) => {
+      const rows = prospects(turn).map((row, at) =>
+        at % 2 ? row : { ...row, id: newId(at, turn) },
+      );
+      return m.createQueryBuilder().insert().into(Prospect).values(rows).orIgnore().execute();
+    }),
     plain(`Update ${bulk} rows`, (m, turn) =>
       m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}` }),
     ),
@@ -104,19 +125,17 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     ),
     relink(`Update a link in ${bulk} rows`, () => Between(1, bulk)),
     relink('Update a link in one row', (turn) => (turn % 997) + 1),
-    {
-      title: `Insert ${batch} rows with links`,
-      against: 'plain and one check',
-      write: (m, turn) => m.insert(Prospect, newProspects(batch, turn)),
-      async byHand(m, turn) {
-        const rows = newProspects(batch, turn);
-        await assertOwnFirms(
-          m,
-          rows.map(({ firm }) => firm!.id),
-        );
-        await m.insert(Prospect, rows);
-      },
-    },
+    linking(
+      `Insert ${batch} rows with links`,
+      (turn) => newProspects(batch, turn),
+      (m, rows) => m.insert(Prospect, rows),
+    ),
+    linking(
+      `Upsert ${bulk} rows, half with a link`,
+      (turn) =>
+        prospects(turn).map((row, at) => ({ ...row, firm: at % 2 ? firmAt(at + turn) : null })),
+      (m, rows) => m.upsert(Prospect, rows, ['id']),
+    ),
     deep(`Save ${bulk} changed rows`, (m, turn) => m.save(Offer, renamed(turn))),
     deep(`Save ${bulk} changed owners`, (m, turn) =>
       m.save(
@@ -141,7 +160,7 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
       m.upsert(
         Offer,
         numbered(bulk, (at) => ({
-          id: at % 2 ? 3_000 + at : 1_000_000 + turn * 1_000 + at,
+          id: at % 2 ? 3_000 + at : newId(at, turn),
           name: `${turn}`,
           owner: ownerAt(at + turn),
         })),
@@ -152,7 +171,7 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
       m.insert(
         Offer,
         numbered(batch, (at) => ({
-          id: 1_000_000 + turn * 1_000 + at,
+          id: newId(at, turn),
           name: 'new',
           owner: ownerAt(at),
         })),

@@ -120,7 +120,7 @@ export class LookupRunner {
   private asText(column: ColumnMetadata, isBinary: boolean): string {
     const { databaseName } = column;
     const name = this.catalog.escape(databaseName);
-    return this.catalog.dialect.keyText({ sql: this.sqlOf(column), name, databaseName, isBinary });
+    return this.catalog.dialect.keyText({ sql: this.sqlOf(column), name, isBinary });
   }
 
   private sqlOf({ databaseName }: ColumnMetadata): string {

@@ -1,3 +1,4 @@
+import type { Bind } from '../../bind.js';
 import type { ValueColumn, Violation, WriteDialect } from './write-dialect.js';
 
 const VIOLATIONS = new Map<unknown, Violation>([
@@ -31,22 +32,23 @@ export const mysqlWrites: WriteDialect = {
   },
 
   keyText: ({ sql, isBinary }) => (isBinary ? `HEX(${sql})` : `CAST(${sql} AS CHAR)`),
-  keysIn(_table, columns, keys, bind) {
-    const rows = keys.map((key) => key.map((text, at) => fromKeyText(columns[at]!, text)));
-    // An UPDATE or DELETE uses no index for a list of one row.
-    if (rows.length === 1) {
-      return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
-    }
-    const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
-    return `${operand} IN (${bind(columns.length === 1 ? rows.map(([value]) => value) : rows)})`;
+  keysIn(table, columns, keys, bind) {
+    const valueOf = (text: string, at: number): unknown =>
+      columns[at]!.isBinary ? Buffer.from(text, 'hex') : text;
+    return rowsIn(
+      table,
+      columns,
+      keys.map((key) => key.map(valueOf)),
+      bind,
+    );
   },
-  rowsOf(_table, columns, keys, bind) {
-    const rows = keys.map((key) => key.map((text, at) => text && fromKeyText(columns[at]!, text)));
-    return `VALUES ${bind(rows)}`;
-  },
-  rowText(columns) {
-    const texts = columns.map(({ sql }) => `IFNULL(HEX(CONVERT(${sql} USING utf8mb4)), '-')`);
-    return `CONCAT_WS(',', ${texts.join(', ')})`;
+  rowsIn,
+  proposals: {
+    rowsOf: (_table, columns, keys, bind) => `VALUES ${bind(exactly(columns, keys))}`,
+    rowText(columns) {
+      const texts = columns.map(({ sql }) => `IFNULL(HEX(CONVERT(${sql} USING utf8mb4)), '-')`);
+      return `CONCAT_WS(',', ${texts.join(', ')})`;
+    },
   },
   // A FLOAT is written with six digits, and a DOUBLE with all.
   valueText: ({ sql, form, isBinary }) =>
@@ -77,18 +79,37 @@ export const mysqlWrites: WriteDialect = {
 
   setsInOrder: true,
   abortsOnError: false,
-  raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,
+  // An overflow, since IGNORE turns most other errors into warnings.
+  raise: (sql) => `EXP(1000 + LENGTH(${sql})) > 0`,
   // The second: the mode SIMULTANEOUS_ASSIGNMENT refuses the assignment that holds the condition.
-  isRaised: ({ errno }) => errno === 1242 || errno === 4140,
+  isRaised: ({ errno, message = '' }) =>
+    (errno === 1690 && /exp\(+1000 \+/.test(message)) || errno === 4140,
   violationOf: ({ errno }) => VIOLATIONS.get(errno),
 };
 
+function rowsIn(
+  _table: string,
+  columns: readonly ValueColumn[],
+  given: readonly unknown[][],
+  bind: Bind,
+): string {
+  const rows = exactly(columns, given);
+  // An UPDATE or DELETE uses no index for a list of one row.
+  if (rows.length === 1) {
+    return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
+  }
+  const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
+  return `${operand} IN (${bind(columns.length === 1 ? rows.map(([value]) => value) : rows)})`;
+}
+
 /** In a list, a number that is given as text is compared as a double, and so equals its neighbours. */
-function fromKeyText({ isBinary, form }: ValueColumn, text: string): unknown {
-  if (isBinary) return Buffer.from(text, 'hex');
-  if (form !== 'decimal') return text;
-  if (/^-?\d{1,15}$/.test(text)) return Number(text);
-  return /^-?\d+(\.\d+)?$/.test(text) ? { text, toSqlString: () => text } : text;
+function exactly(columns: readonly ValueColumn[], rows: readonly unknown[][]): unknown[][] {
+  const exact = (text: unknown, at: number): unknown => {
+    if (typeof text !== 'string' || columns[at]!.form !== 'decimal') return text;
+    if (/^-?\d{1,15}$/.test(text)) return Number(text);
+    return /^-?\d+(\.\d+)?$/.test(text) ? { text, toSqlString: () => text } : text;
+  };
+  return rows.map((row) => row.map(exact));
 }
 
 function infoOf(records: number, duplicates: number, warnings: number): string {

@@ -1,36 +1,20 @@
-import type { WriteDialect } from './write-dialect.js';
+import type { Bind } from '../../bind.js';
+import type { ValueColumn, WriteDialect } from './write-dialect.js';
 
 export const postgresWrites: WriteDialect = {
   alwaysReturnsInserts: true,
   plainInsertResult: () => Promise.resolve([]),
   countAllAsChanged: () => undefined,
 
-  keyText: ({ sql }) => `CAST(${sql} AS text)`,
-  keysIn(table, columns, keys, bind) {
-    if (columns.length === 1)
-      return `${columns[0]!.sql} = ANY(${bind(keys.map(([text]) => text))})`;
-    const rows = keys.map((key) =>
-      Object.fromEntries(columns.map(({ databaseName }, index) => [databaseName, key[index]])),
-    );
-    // The table's name would not do for its row type: a built-in type of that name comes first.
-    const rowType = `(SELECT acl_row FROM ${table} acl_row WHERE 1=0)`;
-    return (
-      `(${columns.map(({ sql }) => sql).join(', ')}) IN ` +
-      `(SELECT ${columns.map(({ name }) => name).join(', ')} ` +
-      `FROM json_populate_recordset(${rowType}, ${bind(JSON.stringify(rows))}))`
-    );
+  keyText: ({ sql }) => asText(sql),
+  keysIn: rowsIn,
+  rowsIn,
+  proposals: {
+    rowsOf,
+    // Each as text, since a stored `char` is padded and a given one is not.
+    rowText: (columns) => asText(`ROW(${columns.map(({ sql }) => asText(sql)).join(', ')})`),
   },
-  rowsOf(table, columns, keys, bind) {
-    const items = columns.map(({ name }, at) => {
-      const texts = keys.map((key) => key[at]);
-      if (texts.every((text) => text === null)) return 'NULL';
-      // The select is never run. It gives the list the column's type.
-      return `unnest(COALESCE(${bind(texts)}, ARRAY(SELECT ${name} FROM ${table})))`;
-    });
-    return `SELECT ${items.join(', ')}`;
-  },
-  rowText: (columns) => `CAST(ROW(${columns.map(({ sql }) => sql).join(', ')}) AS text)`,
-  valueText: ({ sql }) => `CAST(${sql} AS text)`,
+  valueText: ({ sql }) => asText(sql),
   fromValueText: (_column, text, bind) => bind(text),
 
   // The weaker lock that an UPDATE itself takes, which lets others add rows that point at these.
@@ -53,3 +37,37 @@ export const postgresWrites: WriteDialect = {
     return typeof code === 'string' && code.startsWith('23') ? 'other' : undefined;
   },
 };
+
+function asText(sql: string): string {
+  return `CAST(${sql} AS text)`;
+}
+
+function rowsIn(
+  table: string,
+  columns: readonly ValueColumn[],
+  rows: readonly unknown[][],
+  bind: Bind,
+): string {
+  // No list can have arrays for its items.
+  const flat = columns.map((one) =>
+    one.form === 'array' ? { ...one, sql: asText(one.sql), name: asText(one.name) } : one,
+  );
+  if (flat.length === 1) return `${flat[0]!.sql} = ANY(${bind(rows.map(([value]) => value))})`;
+  return `(${flat.map(({ sql }) => sql).join(', ')}) IN (${rowsOf(table, flat, rows, bind)})`;
+}
+
+function rowsOf(
+  table: string,
+  columns: readonly ValueColumn[],
+  rows: readonly unknown[][],
+  bind: Bind,
+): string {
+  const items = columns.map(({ name }, at) => {
+    const values = rows.map((row) => row[at]);
+    const typed = `SELECT ${name} FROM ${table} WHERE 1=0`;
+    // The select is only there to give the list the column's type.
+    const isEmpty = values.every((value) => value === null);
+    return isEmpty ? `(${typed})` : `unnest(COALESCE(${bind(values)}, ARRAY(${typed})))`;
+  });
+  return `SELECT ${items.join(', ')}`;
+}

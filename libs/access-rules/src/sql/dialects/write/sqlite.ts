@@ -1,13 +1,5 @@
 import type { WriteDialect } from './write-dialect.js';
 
-const rowsOf: WriteDialect['rowsOf'] = (_table, columns, keys, bind) => {
-  const items = columns.map(({ isBinary }, index) => {
-    const item = `json_extract(value, '$[${index}]')`;
-    return isBinary ? `unhex(${item})` : item;
-  });
-  return `SELECT ${items.join(', ')} FROM json_each(${bind(JSON.stringify(keys))})`;
-};
-
 export const sqliteWrites: WriteDialect = {
   alwaysReturnsInserts: true,
   lastInsertId: 'last_insert_rowid()',
@@ -18,10 +10,16 @@ export const sqliteWrites: WriteDialect = {
   countAllAsChanged: () => undefined,
 
   keyText: ({ sql, isBinary }) => (isBinary ? `nullif(hex(${sql}), '')` : `CAST(${sql} AS TEXT)`),
-  keysIn: (table, columns, keys, bind) =>
-    `(${columns.map(({ sql }) => sql).join(', ')}) IN (${rowsOf(table, columns, keys, bind)})`,
-  rowsOf,
-  rowText: (columns) => columns.map(({ sql }) => `quote(${sql})`).join(" || ',' || "),
+  keysIn(_table, columns, keys, bind) {
+    const items = columns.map(({ isBinary }, index) => {
+      const item = `json_extract(value, '$[${index}]')`;
+      return isBinary ? `unhex(${item})` : item;
+    });
+    return (
+      `(${columns.map(({ sql }) => sql).join(', ')}) IN ` +
+      `(SELECT ${items.join(', ')} FROM json_each(${bind(JSON.stringify(keys))}))`
+    );
+  },
   // A value has a type of its own here, whatever its column's is. A literal tells it.
   valueText: ({ sql }) => `nullif(quote(${sql}), 'NULL')`,
   fromValueText(_column, literal, bind) {

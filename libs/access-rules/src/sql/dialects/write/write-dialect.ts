@@ -4,13 +4,12 @@ import type { Bind } from '../../bind.js';
 export interface KeyColumn {
   readonly sql: string;
   readonly name: string;
-  readonly databaseName: string;
   readonly isBinary: boolean;
 }
 
 /** Any column, with what it takes to carry its value through text. */
 export interface ValueColumn extends KeyColumn {
-  readonly form: 'decimal' | 'float' | 'date' | 'text';
+  readonly form: 'decimal' | 'float' | 'date' | 'array' | 'text';
 }
 
 /** What checked writes need to know of a database. */
@@ -32,15 +31,15 @@ export interface WriteDialect {
     keys: readonly string[][],
     bind: Bind,
   ): string;
-  /** Rows to follow a select of these columns in a union. A key may have nulls here. */
-  rowsOf(
+  /** The same for values as the driver gets them. Without it, each row is a comparison. */
+  readonly rowsIn?: (
     table: string,
     columns: readonly ValueColumn[],
-    keys: readonly (string | null)[][],
+    rows: readonly unknown[][],
     bind: Bind,
-  ): string;
-  /** Reads whole numbers, booleans and texts as one text that is equal for equal rows alone. */
-  rowText(columns: readonly KeyColumn[]): string;
+  ) => string;
+  /** Absent where a union does not give values the types of its first select's columns. */
+  readonly proposals?: Proposals;
   /** Reads any value as text that is equal for equal values alone. */
   valueText(column: ValueColumn): string;
   /** The value again, for a branch of a CASE whose first branch is the column. */
@@ -73,6 +72,19 @@ export interface WriteDialect {
   raise(sql: string): string;
   isRaised(driverError: DriverError): boolean;
   violationOf(driverError: DriverError): Violation | undefined;
+}
+
+/** What it takes to judge whole numbers, booleans and texts before they are written. */
+export interface Proposals {
+  /** Rows to follow a select of these columns in a union. */
+  rowsOf(
+    table: string,
+    columns: readonly ValueColumn[],
+    keys: readonly (string | null)[][],
+    bind: Bind,
+  ): string;
+  /** Reads them as one text that is equal for equal rows alone. */
+  rowText(columns: readonly KeyColumn[]): string;
 }
 
 /** The kind of constraint that a write has broken. */

@@ -3,12 +3,12 @@ import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { Expression } from '../../../expression/expression.js';
 import type { Related } from '../../../expression/related.js';
 import type { Subquery } from '../../../expression/subquery.js';
-import type { RelationMetadata } from '../../internals/metadata.js';
+import { type RelationMetadata, rootOf } from '../../internals/metadata.js';
 import type { Field } from './comparisons.js';
 import { and } from '../../../sql/condition.js';
 import type { Frame } from './frames.js';
 import type { Junction, Lookups, Row, Source } from './lookups.js';
-import { areLikeKeys, type Selection } from './selection.js';
+import { areLikeKeys, comparesBothWays, type Selection } from './selection.js';
 
 export function frameFor({ alias, criteria }: Subquery, row: Row): Frame {
   return { row, names: [alias, criteria.alias] };
@@ -58,7 +58,15 @@ export class SubquerySource {
   hasOneRowFor(operand: Field): boolean {
     const { table, lookups, select, selectsKey } = this;
     if (!selectsKey || 'far' in table) return false;
-    return areLikeKeys(operand, lookups.field(table.row, select), lookups.catalog);
+    // A view, or a table that TypeORM does not keep, may lack the primary key that its entity has.
+    const { tableType, synchronize } = rootOf(table.row.metadata);
+    const key = lookups.field(table.row, select);
+    return (
+      tableType !== 'view' &&
+      synchronize &&
+      areLikeKeys(operand, key, lookups.catalog) &&
+      comparesBothWays(key.column, lookups.catalog)
+    );
   }
 
   /** The select without its test. Call it once that is written, which shows the tables needed. */

@@ -17,6 +17,8 @@ import { WriteRules } from './write-rules.js';
 export class ChangeSet {
   /** Rows that had a permission when they were first judged. They keep it for the whole write. */
   readonly permitted = new Set<string>();
+  /** The write is one statement of a builder, so nothing follows that could change its verdict. */
+  isOneStatement = false;
   private readonly checks: Check[] = [];
 
   /** Runs one protected write, on the caller's query runner if there is one. */

@@ -5,16 +5,17 @@ import { chunks, identityOf } from '../../internals/lists.js';
 import { isAmong, storedColumnsOf } from '../rows/columns.js';
 import { byKeys } from '../rows/named-rows.js';
 import { insertedRows } from '../rows/proposed-rows.js';
-import type { Requirement } from '../rows/requirement.js';
+import { partsOf, type Requirement } from '../rows/requirement.js';
 import type { RowQuery, StoredRow } from '../rows/row-query.js';
 import type { Key } from '../rows/row-sql.js';
 import { findConflicts, uniqueKeysOf } from '../rows/unique-keys.js';
-import { FROM_SQL, type Values } from '../rows/values.js';
+import { FROM_SQL, insertedValue, type Values } from '../rows/values.js';
 import type { Check, Insert } from './change.js';
 import type { ChangeSet } from './change-set.js';
 import { denialOf, type Failure, type Reread } from './denial.js';
 import { LinkCheck } from './link-check.js';
 import { Presets } from './presets.js';
+import { judgeValues, type Proposed } from './value-check.js';
 import type { FieldRule } from './write-rules.js';
 
 /** SQLite takes no more than 500 selects in a union. */
@@ -56,9 +57,7 @@ export class InsertCheck implements Check {
 
   /** Also where the rows are free, what follows in the transaction must know that they are new. */
   get isNeeded(): boolean {
-    if (this.isLimited) return true;
-    const { isNested, hasBegun } = this.set.connection;
-    return (isNested || hasBegun) && !this.linkable.isAlways;
+    return this.isLimited || (this.set.connection.isInTransaction && !this.linkable.isAlways);
   }
 
   async before(): Promise<void> {
@@ -68,6 +67,12 @@ export class InsertCheck implements Check {
   /** What the rows must meet for the restricted fields that the caller may have given them. */
   get ofFields(): Requirement[] {
     return this.givenBy(this.change.values).map(({ requirement }) => requirement);
+  }
+
+  /** Only for an insert that has values. */
+  get proposed(): Proposed {
+    const { metadata, values } = this.change;
+    return { metadata, values: values!, valueOf: (row, one) => insertedValue(metadata, row, one) };
   }
 
   /** Looks at the targets of links. Tells whether all are allowed, whatever is written. */
@@ -140,6 +145,7 @@ export class InsertCheck implements Check {
     const mayDangle = this.links.some(({ isComputed }) => isComputed);
     if (violation === 'foreign key' && mayDangle) throw await this.denial();
     if (this.create.isNever && !values) throw await this.denial();
+    if (values && (await this.arePlainlyAllowed(values))) return;
     const { metadata } = this.change;
     const isFromSql = storedColumnsOf(metadata).some(
       (column) =>
@@ -166,6 +172,13 @@ export class InsertCheck implements Check {
     if (!mayBeForbidden || violation === 'other') return;
     // Only the stored rows could settle it. The error may pass if it tells nothing new.
     if (violation !== 'unique' || !(await this.meetsVisibleRows(values))) throw await this.denial();
+  }
+
+  /** One select, however many they are. */
+  private async arePlainlyAllowed(values: readonly Values[]): Promise<boolean> {
+    if (values.length === 0 || this.links.some(({ isSuspect }) => isSuspect)) return false;
+    const parts = partsOf([this.create, ...this.ofFields]);
+    return !!(await judgeValues(this.set, parts, { ...this.proposed, values }));
   }
 
   private async meetsVisibleRows(values: readonly Values[] = []): Promise<boolean> {

@@ -35,6 +35,9 @@ export async function judgeValues(
   const { connection } = set;
   const { catalog } = connection;
   const { dialect } = catalog;
+  const { proposals } = dialect;
+  // MySQL, unlike MariaDB, has another syntax for rows of values, and no RETURNING.
+  if (!proposals || !catalog.dataSource.driver.isReturningSqlSupported('insert')) return undefined;
   if (!parts.every((part) => isForeseeable(set, part, proposed))) return undefined;
   const read = columnsReadBy(parts, metadata);
   const keys = keysOf(set, read, proposed);
@@ -46,7 +49,7 @@ export async function judgeValues(
     ...groupBy(columnsReadBy(lookups, metadata), (column) => isAmong(column, changed)).values(),
   ];
   const textsOf = (sql: RowSql): string[] =>
-    groups.map((group) => dialect.rowText(group.map((column) => sql.column(column))));
+    groups.map((group) => proposals.rowText(group.map((column) => sql.column(column))));
 
   const sql = new RowSql(catalog, rootOf(metadata), catalog.escape('judged'));
   sql.count = stored.length > 0 ? values.length : keys.length;
@@ -58,7 +61,9 @@ export async function judgeValues(
   )) as { records: Record<string, unknown>[] };
   if (records.length === 0 || records.some((row) => Number(row.acl_c0) !== 1)) return undefined;
 
-  const passed = groups.map((_, index) => records.map((row) => row[`acl_c${index + 1}`]));
+  const passed = groups.map((_, index) => [
+    ...new Set(records.map((row) => row[`acl_c${index + 1}`])),
+  ]);
   return (row) =>
     and([
       row.meets(...parts.filter(({ hasLookups }) => !hasLookups)),
@@ -98,7 +103,10 @@ function keysOf(
   return [...keys.values()];
 }
 
-/** The first select gives the union its types, also if it has no row. */
+/**
+ * The first select gives the union its types, also if it has no row. Only numbers are made distinct,
+ * as a collation may take two texts for one.
+ */
 function rowsOf(
   { catalog, metadata, parameters }: RowSql,
   read: readonly ColumnMetadata[],
@@ -111,6 +119,6 @@ function rowsOf(
   const head = `SELECT ${columns.map(({ name }) => name).join(', ')} FROM ${table.qualifier} WHERE `;
   return [
     ...(stored.length > 0 ? stored.map((test) => head + test(table)) : [head + FALSE]),
-    catalog.dialect.rowsOf(table.qualifier, columns, keys, parameters.bind),
-  ].join(read.every((column) => isPlain(column, catalog)) ? ' UNION ' : ' UNION ALL ');
+    catalog.dialect.proposals!.rowsOf(table.qualifier, columns, keys, parameters.bind),
+  ].join(columns.every(({ form }) => form === 'decimal') ? ' UNION ' : ' UNION ALL ');
 }

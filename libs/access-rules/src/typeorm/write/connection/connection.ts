@@ -72,6 +72,11 @@ export class Connection {
     return !!this.transaction;
   }
 
+  /** Whether the caller or a subscriber may write more before the commit. */
+  get isInTransaction(): boolean {
+    return this.isNested || this.hasBegun;
+  }
+
   /** Gives a test of whether anybody has sent a statement since. Only a lease can tell that none has. */
   watch(): () => boolean {
     const { lease } = this;
@@ -150,14 +155,14 @@ export class Connection {
 
   /** A condition that makes an update harmless as a `step`, where there is one. */
   get whileOpen(): string | undefined {
-    return this.transaction?.isOwn ? this.inTransaction : undefined;
+    return this.transaction?.isOwn ? this.openCondition : undefined;
   }
 
   /** A statement such as TRUNCATE commits on MariaDB, after which no denial could be undone. */
   async assertOpen(): Promise<void> {
-    const { lease, transaction, inTransaction } = this;
-    if (!transaction || !inTransaction || lease?.uses === this.usesAtBegin) return;
-    if ((await this.send(`SELECT 1 FROM DUAL WHERE ${inTransaction}`)).records.length > 0) return;
+    const { lease, transaction, openCondition } = this;
+    if (!transaction || !openCondition || lease?.uses === this.usesAtBegin) return;
+    if ((await this.send(`SELECT 1 FROM DUAL WHERE ${openCondition}`)).records.length > 0) return;
     throw new AccessRuleError(
       "The write's transaction has ended early. A subscriber's TRUNCATE, change of schema or " +
         'LOCK TABLES commits it on this database. Run such a statement on another connection.',
@@ -191,7 +196,7 @@ export class Connection {
     }
   }
 
-  private get inTransaction(): string | undefined {
+  private get openCondition(): string | undefined {
     const { dialect, dataSource } = this.catalog;
     return dialect.inTransaction(dataSource.driver.options.type, dataSource.driver.version);
   }

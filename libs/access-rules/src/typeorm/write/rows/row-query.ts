@@ -12,6 +12,9 @@ import { asKey } from './values.js';
 /** How a column is read: as a key, as text that tells any change, or as the driver has it. */
 type Reading = 'key' | 'exact' | 'raw';
 
+/** What a query reads of a row: a column by its name, or whether something holds. */
+type Item = string | Requirement | RowTest;
+
 export interface SelectOptions {
   /** `change`: the rows are about to be; `hold`: they must stay; `latest`: not the snapshot's. */
   readonly lock?: 'change' | 'hold' | 'latest';
@@ -29,7 +32,7 @@ function nameOf({ databaseName }: ColumnMetadata, reading: Reading): string {
 /** What the library wants to know of some rows of a table: columns, and which requirements hold. */
 export class RowQuery {
   private readonly items: ((sql: RowSql) => string)[] = [];
-  private readonly places = new Map<string | Requirement, string>();
+  private readonly places = new Map<Item, string>();
   private readonly tested: Requirement[] = [];
   private readonly assumed: Requirement[] = [];
 
@@ -64,6 +67,11 @@ export class RowQuery {
           : `CASE WHEN ${sql.meets(part)} THEN 1 ELSE 0 END`,
       );
     }
+    return this;
+  }
+
+  ask(test: RowTest): this {
+    this.add(test, (sql) => `CASE WHEN ${test(sql)} THEN 1 ELSE 0 END`);
     return this;
   }
 
@@ -115,7 +123,7 @@ export class RowQuery {
     return records.map((record) => new StoredRow(this.metadata, record, this.places));
   }
 
-  private add(name: string | Requirement, item: (sql: RowSql) => string): void {
+  private add(name: Item, item: (sql: RowSql) => string): void {
     if (!this.places.has(name)) this.places.set(name, `acl_c${this.items.push(item) - 1}`);
   }
 }
@@ -128,7 +136,7 @@ export class StoredRow {
   constructor(
     readonly metadata: EntityMetadata,
     private readonly record: ObjectLiteral,
-    private readonly places: ReadonlyMap<string | Requirement, string>,
+    private readonly places: ReadonlyMap<Item, string>,
   ) {}
 
   get key(): Key {
@@ -165,10 +173,14 @@ export class StoredRow {
   }
 
   meets(requirement: Requirement): boolean {
-    return requirement.parts.every((part) => Number(this.read(part)) === 1);
+    return requirement.parts.every((part) => this.passes(part));
   }
 
-  private read(name: string | Requirement): unknown {
+  passes(test: Requirement | RowTest): boolean {
+    return Number(this.read(test)) === 1;
+  }
+
+  private read(name: Item): unknown {
     const place = this.places.get(name);
     if (place === undefined) throw new Error('A check reads what its query did not select.');
     return this.record[place];

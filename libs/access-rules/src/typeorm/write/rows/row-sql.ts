@@ -3,7 +3,7 @@ import { and, FALSE, or, TRUE } from '../../../sql/condition.js';
 import type { ValueColumn } from '../../../sql/dialects/write/write-dialect.js';
 import { Parameters } from '../../conditions/parameters.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { isRoundedInLists, kindOf } from '../../conditions/sql/column-kind.js';
+import { kindOf } from '../../conditions/sql/column-kind.js';
 import { type ColumnMetadata, rootOf, targetOf } from '../../internals/metadata.js';
 import { partsOf, type Requirement, withoutTwins } from './requirement.js';
 
@@ -14,6 +14,7 @@ export type Key = (string | null)[];
 export type RowTest = (sql: RowSql) => string;
 
 const FORMS: Partial<Record<string, ValueColumn['form']>> = {
+  array: 'array',
   date: 'date',
   number: 'decimal',
   boolean: 'decimal',
@@ -82,18 +83,20 @@ export class RowSql {
 
   /** The columns hold one of these rows of values, which are as the driver gets them. */
   holds(columns: readonly ColumnMetadata[], rows: readonly unknown[][]): string {
+    const { catalog, metadata } = this;
+    const { dialect } = catalog;
     const { bind } = this.parameters;
-    const operands = columns.map((column) => this.column(column).sql);
-    const isList = columns.length === 1 && rows.length > 1;
-    if (isList && !isRoundedInLists(columns[0]!, this.catalog.dataSource)) {
-      return this.catalog.dialect.inList(
-        operands[0]!,
+    const named = columns.map((column) => this.column(column));
+    if (rows.length > 1 && dialect.rowsIn)
+      return dialect.rowsIn(catalog.table(metadata), named, rows, bind);
+    if (rows.length > 1 && named.length === 1)
+      return dialect.inList(
+        named[0]!.sql,
         rows.map(([value]) => value),
         false,
         bind,
       );
-    }
-    return or(rows.map((row) => and(operands.map((sql, at) => `${sql} = ${bind(row[at])}`))));
+    return or(rows.map((row) => and(named.map(({ sql }, at) => `${sql} = ${bind(row[at])}`))));
   }
 
   /** Gives 1 for a row that passes the test, and makes the statement raise an error at any other. */
@@ -111,7 +114,6 @@ export class RowSql {
     return {
       sql: `${this.qualifier}.${name}`,
       name,
-      databaseName,
       form,
       isBinary: kind === 'binary',
     };

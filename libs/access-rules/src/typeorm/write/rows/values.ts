@@ -82,8 +82,8 @@ export function plainText(
   if (value === null) return null;
   if (!isPlain(column, catalog)) return undefined;
   const isText = kindOf(column, catalog.dataSource.driver) === 'text';
-  // MariaDB cannot put other characters beside a column whose character set is not the connection's.
-  if (isText) return typeof value === 'string' && /^[ -~]*$/.test(value) ? value : undefined;
+  // MariaDB can put only ASCII beside a column of any character set, and a CHAR drops last spaces.
+  if (isText) return typeof value === 'string' && /^[ -~]*(?<! )$/.test(value) ? value : undefined;
   if (typeof value === 'boolean' || Number.isSafeInteger(value)) return String(Number(value));
   return typeof value === 'string' && /^-?\d+$/.test(value) ? value : undefined;
 }

@@ -24,7 +24,7 @@ export function planInsert(set: ChangeSet, statement: Statement): Run {
   };
   return () =>
     check.isNeeded
-      ? runAlone(statement, () => insertAlone(set, statement, check), whole)
+      ? runAlone(set, statement, () => insertAlone(set, statement, check), whole)
       : statement.run({});
 }
 

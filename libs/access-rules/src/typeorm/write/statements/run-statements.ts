@@ -31,7 +31,8 @@ export async function runStatements(
     const hasSubscribers = maps.some((map) =>
       isHeardBefore(map, rules.catalog.dataSource.subscribers),
     );
-    const beginsEarly = isAnnounced || hasSubscribers || writes.length > 1;
+    set.isOneStatement = writes.length === 1;
+    const beginsEarly = isAnnounced || hasSubscribers || !set.isOneStatement;
     for (const [index, write] of writes.entries()) {
       const map = await connection.answer(() => withPresets(maps[index]!, rules, undo));
       const builder =

@@ -57,7 +57,7 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   return async () => {
     if (!check.isNeeded) return statement.run({});
     if (!fits) return whole();
-    if (!isSimple) return runAlone(statement, () => updateAlone(set, statement, check), whole);
+    if (!isSimple) return runAlone(set, statement, () => updateAlone(set, statement, check), whole);
     // With its targets in the WHERE, it needs a look at them only if it has changed nothing.
     const targets = check.links.map((link) => link.asCondition());
     const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;

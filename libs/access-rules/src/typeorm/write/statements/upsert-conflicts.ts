@@ -1,4 +1,5 @@
 import type { ColumnMetadata } from '../../internals/metadata.js';
+import { isAmong } from '../rows/columns.js';
 import { uniqueKeysOf } from '../rows/unique-keys.js';
 import type { Statement } from './statement.js';
 
@@ -15,5 +16,8 @@ export function conflictTarget({ metadata, builder }: Statement): ColumnMetadata
 export function conflictKeys(statement: Statement): ColumnMetadata[][] {
   const target = conflictTarget(statement);
   if (target && statement.plan.scan.insert.conflictUpdate) return [target];
-  return [...uniqueKeysOf(statement.metadata), ...(target ? [target] : [])];
+  const keys = uniqueKeysOf(statement.metadata);
+  const isTarget = (key: ColumnMetadata[]): boolean =>
+    key.length === target!.length && key.every((column) => isAmong(column, target!));
+  return !target || keys.some(isTarget) ? keys : [...keys, target];
 }

@@ -1,6 +1,6 @@
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
-import { and, not } from '../../../sql/condition.js';
+import { and, not, or } from '../../../sql/condition.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { loadedNull } from '../checks/sight.js';
@@ -8,9 +8,9 @@ import type { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
 import type { Requirement } from '../rows/requirement.js';
 import type { StoredRow } from '../rows/row-query.js';
-import type { RowSql } from '../rows/row-sql.js';
+import type { Key, RowSql, RowTest } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
-import type { Values } from '../rows/values.js';
+import { completeKeys, type Values } from '../rows/values.js';
 import type { Statement } from './statement.js';
 import type { SetClause } from './statement-values.js';
 import { conflictKeys, conflictTarget } from './upsert-conflicts.js';
@@ -65,18 +65,33 @@ export class HiddenInUpsert {
     update.isKept = (row, column) => !!this.kept.get(column.databaseName)?.has(row.identity());
   }
 
-  get mayEmptyLinks(): boolean {
-    return this.links.length > 0;
-  }
-
   get isPossible(): boolean {
-    return this.mayEmptyLinks || this.update.demands.hidden.length > 0;
+    return this.links.length > 0 || this.update.demands.hidden.length > 0;
   }
 
   /** Whether the upsert gives any of the locked rows a value in place of a hidden one. */
   get isOverwritten(): boolean {
     const { demands, rows, isKept } = this.update;
     return rows.some(({ before }) => demands.hiddenIn(before).some((one) => !isKept(before, one)));
+  }
+
+  /**
+   * Gives nothing if a row that the upsert meets has a hidden target in a link that may be emptied.
+   * Otherwise a test that a row has one of the targets that were seen, or none.
+   */
+  async ruleOutLinks(): Promise<RowTest | undefined> {
+    const { set, statement, values } = this;
+    const tests: RowTest[] = [];
+    for (const { columns, shown } of this.links) {
+      const isEmpty: RowTest = (sql) => and(columns.map((one) => `${sql.column(one).sql} IS NULL`));
+      const isSeen: RowTest = (sql) => or([isEmpty(sql), sql.pointsAt(columns, shown)]);
+      const query = set.query(statement.metadata).select(columns).ask(isSeen);
+      const met = await findConflicts(query, conflictKeys(statement), values);
+      if (!met.every((row) => row.passes(isSeen))) return undefined;
+      const keys = completeKeys(met.map((row) => row.texts(columns))) as Key[];
+      tests.push((sql) => or([isEmpty(sql), sql.hasKey(columns, keys)]));
+    }
+    return (sql) => and(tests.map((test) => test(sql)));
   }
 
   /** What must stay as it is in the rows that are locked. */

@@ -63,9 +63,9 @@ export class Upsert {
       );
     }
     return runAlone(
+      set,
       statement,
-      () =>
-        hidden.mayEmptyLinks ? undefined : upsertAlone(set, statement, clause, insert, update),
+      () => upsertAlone(set, statement, clause, insert, update, hidden),
       (violation) => this.runLocking(() => (violation ? Promise.reject(violation) : this.write())),
     );
   }

@@ -1,4 +1,5 @@
 import type { QueryResult } from 'typeorm';
+import type { ChangeSet } from '../../checks/change-set.js';
 import type { Statement } from '../statement.js';
 import { driverErrorOf } from '../violations.js';
 
@@ -11,15 +12,17 @@ export type Attempt = () => Promise<QueryResult | undefined>;
  * then has the last word. It gets the error of a broken constraint, if that was the cause.
  */
 export async function runAlone(
+  set: ChangeSet,
   statement: Statement,
   plan: () => Attempt | undefined,
   whole: (violation?: Error) => Promise<QueryResult>,
 ): Promise<QueryResult> {
   const { connection } = statement;
   const { dialect } = connection.catalog;
-  const attempt = canFailAlone(statement) && plan();
+  const attempt = set.isOneStatement && canFailAlone(statement) && plan();
   if (!attempt) return whole();
-  if (connection.isNested && dialect.abortsOnError) await connection.begin();
+  if (connection.hasBegun) await connection.mark();
+  else if (connection.isNested && dialect.abortsOnError) await connection.begin();
   let result: QueryResult | undefined;
   try {
     result = await attempt();
@@ -32,10 +35,10 @@ export async function runAlone(
   return result ?? whole();
 }
 
-/** It is all of its write and reads no table, on a server whose inserts return their rows. */
+/** It reads no table, on a server whose inserts return their rows. */
 function canFailAlone({ connection, builder, plan }: Statement): boolean {
   const { dialect, dataSource } = connection.catalog;
-  if (connection.hasBegun || dialect.sharesConnection) return false;
+  if (dialect.sharesConnection) return false;
   if (builder.expressionMap.insertFromSelect || plan.tables.length > 1) return false;
   return dataSource.driver.isReturningSqlSupported('insert');
 }

@@ -29,7 +29,8 @@ export function updateAlone(
   if (movedKey?.length || links.some(({ isComputed }) => isComputed)) return undefined;
 
   const parts = partsOf(demands.afterwards);
-  if (parts.some(({ isNever, previous }) => isNever || previous.length > 0)) return undefined;
+  if (parts.some((one) => one.isNever || one.previous.length > 0 || one.looksUp(metadata)))
+    return undefined;
   const own = parts.filter(({ hasLookups }) => !hasLookups);
   const ahead = parts.filter(
     (part) => part.hasLookups && (!isMet(part) || set.bearsOn(part, metadata, [change])),

@@ -1,3 +1,4 @@
+import { and } from '../../../../sql/condition.js';
 import type { ColumnMetadata } from '../../../internals/metadata.js';
 import type { ChangeSet } from '../../checks/change-set.js';
 import type { InsertCheck } from '../../checks/insert-check.js';
@@ -12,7 +13,7 @@ import type { Statement } from '../statement.js';
 import type { SetClause } from '../statement-values.js';
 import { conflictKeys } from '../upsert-conflicts.js';
 import { guardUpsert } from '../upsert-guard.js';
-import { newRowsOf } from './insert.js';
+import type { HiddenInUpsert } from '../upsert-hidden.js';
 import type { Attempt } from './run-alone.js';
 
 /** The statement cannot tell a new row from a changed one, so each must meet what either needs. */
@@ -22,6 +23,7 @@ export function upsertAlone(
   clause: SetClause,
   insert: InsertCheck,
   { demands, links }: UpdateCheck,
+  hidden: HiddenInUpsert,
 ): Attempt | undefined {
   const { metadata, connection } = statement;
   const values = insert.change.values!;
@@ -32,7 +34,7 @@ export function upsertAlone(
 
   const { among } = demands.stored;
   // It does not learn which rows are new, so the rest of a transaction must see them all anyway.
-  const linkable = connection.isNested ? [set.rules.linkable(metadata)] : [];
+  const linkable = connection.isInTransaction ? [set.rules.linkable(metadata)] : [];
   const asked = [...demands.beforehand, ...demands.afterwards, ...insert.ofFields, ...linkable];
   const { create } = insert;
   // Then a row at which it raises is forbidden. An allowed upsert must not use up generated keys.
@@ -49,26 +51,23 @@ export function upsertAlone(
     if (!assigned.every(isIncoming)) return undefined;
     const keys = conflictKeys(statement);
     return judgeValues(set, parts, {
-      ...newRowsOf(insert),
+      ...insert.proposed,
       changed: assigned.filter((column) => !keys.every((key) => isAmong(column, key))),
       stored: keys.map((key) => conflictsIn(key, values)),
     });
   };
-  const write = async (before: RowTest, after: RowTest): ReturnType<Attempt> => {
-    const run = insertRunner(statement, values)!;
-    return (await run(set.query(metadata).insist(after), guardUpsert(statement, before))).result;
-  };
 
   return async () => {
     if (!(await insert.hasCertainLinks())) return undefined;
-    if (isExact) {
-      return write(
-        (sql) => sql.meets(...among),
-        (sql) => sql.meets(create),
-      );
-    }
-    const isJudged = await judge();
-    return isJudged && write(isJudged, isJudged);
+    const hasNoHiddenLink = await hidden.ruleOutLinks();
+    if (!hasNoHiddenLink) return undefined;
+    const after: RowTest | undefined = isExact ? (sql) => sql.meets(create) : await judge();
+    if (!after) return undefined;
+    const guard = guardUpsert(statement, (sql) =>
+      and([isExact ? sql.meets(...among) : after(sql), hasNoHiddenLink(sql)]),
+    );
+    return (await insertRunner(statement, values)!(set.query(metadata).insist(after), guard))
+      .result;
   };
 }
 
