@@ -15,6 +15,14 @@ class Seat {
   @Column({ default: 'new' }) origin!: string;
 }
 
+@Entity()
+class Pass {
+  @PrimaryColumn() tenant!: number;
+  @PrimaryColumn() id!: number;
+  @Column({ unique: true }) code!: string;
+  @Column() mayBeMade!: number;
+}
+
 const STORED = [
   { id: 1, code: 'a', ticket: 1, mayBeMade: 0, mayBeEdited: 1, origin: 'stored' },
   { id: 2, code: 'b', ticket: null, mayBeMade: 1, mayBeEdited: 1, origin: 'stored' },
@@ -34,9 +42,9 @@ const upsert =
 
 describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name) => {
   const stage = useStage(name, {
-    entities: [Seat],
+    entities: [Seat, Pass],
     rules: [
-      rule({ entityClass: Seat, permission: 'CREATE' }, (criteria) =>
+      rule({ entityClass: [Seat, Pass], permission: 'CREATE' }, (criteria) =>
         criteria.andExpression(is('mayBeMade', 1)),
       ),
       rule({ entityClass: Seat, permission: 'EDIT' }, (criteria) =>
@@ -55,6 +63,30 @@ describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name)
     const outcome = await outcomeOf(stage.as(upsert([seat(5, 'a'), seat(1, 'c', 0)])));
     expect(outcome).toMatch(/denied|give no row the key that another one loses/);
     expect(await stage.rows('seat')).toEqual(STORED);
+  });
+
+  test.each(['a', 'A'])(
+    'is refused also if it takes it by rounding, after meeting %s',
+    async (code) => {
+      const outcome = await outcomeOf(stage.as(upsert([seat(5, code), seat(1.4, 'c', 0)])));
+      expect(outcome).not.toBe('done');
+      expect(await stage.rows('seat')).toEqual(STORED);
+    },
+  );
+
+  test('sets the part of a key that its rows share', async () => {
+    const pass = (code: string, id: number) => ({ tenant: 1, id, code, mayBeMade: 1 });
+    await stage.dataSource.manager.insert(Pass, { ...pass('a', 1), mayBeMade: 0 });
+    await stage.as((manager) =>
+      manager
+        .createQueryBuilder()
+        .insert()
+        .into(Pass)
+        .values([pass('a', 7), pass('b', 8)])
+        .orUpdate(['tenant', 'code'], ['code'])
+        .execute(),
+    );
+    expect(await stage.column('pass', 'id')).toEqual([1, 8]);
   });
 
   test('judges a stored row itself, and not the new row that takes its code', async () => {

@@ -108,14 +108,14 @@ export class Upsert {
       and([sql.hasKey(statement.metadata.primaryColumns, keys), mayMove(sql)]);
     const written = await run(query, guardUpsert(statement, mayMeet, kept, hidden.isOverwritten));
     hidden.assertKept(written.rows);
-    this.sortOut(written);
+    await this.sortOut(written);
     const { dialect } = set.rules.catalog;
     if (hidden.isOverwritten)
       dialect.countAllAsChanged(written.result.raw, written.rows.length, keys.length);
     return written.result;
   }
 
-  private sortOut({ rows, isInOrder }: Inserted): void {
+  private async sortOut({ rows, isInOrder }: Inserted): Promise<void> {
     const { update, values } = this;
     const locked = new Set(update.rows.map(({ before }) => before.identity()));
     const others = rows.filter((row) => !locked.has(row.identity()));
@@ -124,7 +124,7 @@ export class Upsert {
       ? values.filter((_, index) => !locked.has(rows[index]!.identity()))
       : values;
     this.insert.record(others, theirs, isPaired);
-    update.rows = this.keys.follow(update.rows, rows, others);
+    update.rows = await this.keys.follow(update.rows, rows, others);
   }
 
   /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
