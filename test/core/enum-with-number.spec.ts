@@ -11,6 +11,7 @@ class Dossier {
   @PrimaryColumn() id!: number;
   @Column({ type: 'simple-enum', enum: [0, 1, 2] }) listed!: number;
   @Column({ type: 'simple-enum', enum: ['low', 'high'], default: 'low' }) named!: string;
+  @Column({ type: 'decimal', precision: 5, scale: 2, default: 1 }) score!: string;
   @Column() counted!: number;
 }
 
@@ -68,8 +69,16 @@ describe.each(DATABASES)('on %s, an enum beside a number', (name) => {
 
   if (name !== 'mariadb') return;
 
+  test('is compared with a decimal by value, or else refused', async () => {
+    expect(await shown(() => new Comparison(new Path('score'), '<>', new Path('listed')))).toEqual([
+      0, 2,
+    ]);
+    const among = () => new Comparison(new Path('score'), 'IN', held('listed'));
+    await expect(shown(among)).rejects.toThrow('may have a fraction');
+  });
+
   test('is refused if its members are names', async () => {
     const named = () => new Comparison(new Path('named'), 'IN', held('counted'));
-    await expect(shown(named)).rejects.toThrow('Dossier.named is an enum of names');
+    await expect(shown(named)).rejects.toThrow('its members are names');
   });
 });

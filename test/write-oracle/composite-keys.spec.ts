@@ -61,6 +61,21 @@ describe.each(DATABASES)('on %s, a table with a composite key', (name) => {
     expect(await stage.dataSource.manager.countBy(Cell, { content: 'new' })).toBe(count);
   }, 120_000);
 
+  if (name === 'mariadb') {
+    test.each(['utf16', 'latin1'])('may have a text in %s', async (charset) => {
+      await stage.dataSource.query(
+        `ALTER TABLE cell MODIFY heading varchar(40) CHARSET ${charset}`,
+      );
+      const plain = stage.dataSource.manager;
+      const cells = (content: string) => [cell(1, content), cell(2, content)];
+      await stage.as((manager) => manager.save(Cell, cells('old')));
+      await stage.as((manager) => manager.save(Cell, cells('new')));
+      expect(await plain.countBy(Cell, { content: 'new' })).toBe(2);
+      await stage.as((manager) => manager.remove(Cell, cells('new') as Cell[]));
+      expect(await plain.count(Cell)).toBe(1);
+    });
+  }
+
   if (name !== 'postgres') return;
 
   test('may have a column whose domain forbids NULL', async () => {

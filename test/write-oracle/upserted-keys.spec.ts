@@ -55,18 +55,24 @@ describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name)
   });
 
   test('gives a stored row a new key', async () => {
-    await stage.as(upsert([seat(5, 'a'), seat(2, 'b', 0), seat(6, 'c')]));
+    await stage.as(upsert([seat(5, 'a'), seat(2, 'b'), seat(6, 'c')]));
     expect(await stage.column('seat', 'id')).toEqual([2, 5, 6]);
   });
 
-  test('is refused if a new row takes the key that a stored row has lost', async () => {
-    const outcome = await outcomeOf(stage.as(upsert([seat(5, 'a'), seat(1, 'c', 0)])));
-    expect(outcome).toMatch(/denied|give no row the key that another one loses/);
-    expect(await stage.rows('seat')).toEqual(STORED);
+  test('needs no CREATE to move one row', async () => {
+    await stage.denied(upsert([seat(5, 'a', 0, 0)]));
+    await stage.as(upsert([seat(5, 'a', 0)]));
+    expect(await stage.column('seat', 'id')).toEqual([2, 5]);
+  });
+
+  test('judges a new row that takes the key which a stored row has lost', async () => {
+    await stage.denied(upsert([seat(5, 'a'), seat(1, 'c', 0)]));
+    await stage.as(upsert([seat(5, 'a'), seat(1, 'c')]));
+    expect(await stage.column('seat', 'origin')).toEqual(['new', 'stored', 'stored']);
   });
 
   test.each(['a', 'A'])(
-    'is refused also if it takes it by rounding, after meeting %s',
+    'does so also if it takes it by rounding, after meeting %s',
     async (code) => {
       const outcome = await outcomeOf(stage.as(upsert([seat(5, code), seat(1.4, 'c', 0)])));
       expect(outcome).not.toBe('done');

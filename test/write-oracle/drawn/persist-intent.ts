@@ -47,11 +47,17 @@ function visitsOf(
 }
 
 /** A protected save writes no null over a null, where TypeORM's does. */
-export function dropIdleNulls(world: World, entity: EntityName, objects: Row[]): void {
+export function dropIdleNulls(
+  world: World,
+  entity: EntityName,
+  objects: Row[],
+  but?: string,
+): void {
   for (const visit of visitsOf(world, entity, objects)) {
     for (const link of world.model.shapes[visit.entity].links) {
       if (
         link.kind === 'one' &&
+        link.name !== but &&
         visit.row &&
         visit.object[link.name] === null &&
         !world.targetOf(visit.row, link)
@@ -70,7 +76,12 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
     ({ parent, children }) =>
       parent === null && children?.some((child: Row) => child.children?.length),
   );
-  dropIdleNulls(world, write.entity, objects);
+  // Whether any object names its parent decides which paths TypeORM rewrites, so that null stays.
+  const isInTree =
+    !!world.model.tree &&
+    visitsOf(world, write.entity, objects).some(({ object }) => object.parent === null);
+  verdict.isBlind ||= isInTree;
+  dropIdleNulls(world, write.entity, objects, isInTree ? 'parent' : undefined);
   if (TYPEORM_VERSION === '1.0.0' && mixesLists(world, write.entity, objects)) {
     verdict.isOpen = true;
     verdict.doubts.push(
@@ -152,7 +163,7 @@ function keepHiddenLinks(
   if (
     write.options &&
     held.some((other) => !before.showsLink('VIEW', entity, row!, link, other)) &&
-    write.load?.options
+    (write.load?.options ?? write.load?.permission)
   )
     verdict.isOpen = true;
 

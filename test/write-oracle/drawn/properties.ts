@@ -178,7 +178,8 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
     );
     if (changes.length > 0) return found(`${checked.status}, and yet:`, ...changes);
     if (plain.status !== 'done') return found();
-    if (verdict.isTangled && /denied|cannot be checked/.test(checked.status)) return found();
+    if (verdict.isTangled && /denied|cannot be (checked|compared)/.test(checked.status))
+      return found();
     if (checked.status === 'denied' && reasons.length + doubts.length > 0) return found();
     return found(`${checked.message}, but expected: ${reasons.join(', ') || 'allowed'}`);
   }

@@ -1,4 +1,5 @@
 import type { Bind } from '../../bind.js';
+import { and, asFilter, or } from '../../condition.js';
 import type { ValueColumn, Violation, WriteDialect } from './write-dialect.js';
 
 const VIOLATIONS = new Map<unknown, Violation>([
@@ -7,6 +8,9 @@ const VIOLATIONS = new Map<unknown, Violation>([
   [1452, 'foreign key'],
   ...[1048, 1364, 1451, 3819, 4025].map((errno): [number, Violation] => [errno, 'other']),
 ]);
+
+/** So many comparisons share a quicker test, which spares most rows all of them. */
+const BLOCK = 100;
 
 export const mysqlWrites: WriteDialect = {
   alwaysReturnsInserts: false,
@@ -78,6 +82,7 @@ export const mysqlWrites: WriteDialect = {
     type === 'mariadb' && parseInt(version) >= 10 ? '@@in_transaction = 1' : undefined,
 
   setsInOrder: true,
+  fillsNulls: true,
   abortsOnError: false,
   // An overflow, since IGNORE turns most other errors into warnings.
   raise: (sql) => `EXP(1000 + LENGTH(${sql})) > 0`,
@@ -94,12 +99,23 @@ function rowsIn(
   bind: Bind,
 ): string {
   const rows = exactly(columns, given);
+  const isRow = (row: readonly unknown[]): string =>
+    and(columns.map(({ sql }, at) => `${sql} = ${bind(row[at])}`));
+  const isAmong = (some: readonly unknown[][]): string[] =>
+    columns.map(({ sql }, at) => `${sql} IN (${bind(some.map((row) => row[at]))})`);
   // An UPDATE or DELETE uses no index for a list of one row.
-  if (rows.length === 1) {
-    return `(${columns.map(({ sql }, at) => `${sql} = ${bind(rows[0]![at])}`).join(' AND ')})`;
+  if (rows.length === 1) return isRow(rows[0]!);
+  if (columns.length === 1) return isAmong(rows)[0]!;
+  if (columns.every(({ form, isBinary }) => form !== 'text' || isBinary))
+    return `(${columns.map(({ sql }) => sql).join(', ')}) IN (${bind(rows)})`;
+
+  // In a list of rows, MariaDB does not convert a text to its column's character set.
+  const blocks: string[] = [];
+  for (let start = 0; start < rows.length; start += BLOCK) {
+    const block = rows.slice(start, start + BLOCK);
+    blocks.push(and([asFilter(and(isAmong(block))), or(block.map(isRow))]));
   }
-  const operand = `(${columns.map(({ sql }) => sql).join(', ')})`;
-  return `${operand} IN (${bind(columns.length === 1 ? rows.map(([value]) => value) : rows)})`;
+  return or(blocks);
 }
 
 /** In a list, a number that is given as text is compared as a double, and so equals its neighbours. */

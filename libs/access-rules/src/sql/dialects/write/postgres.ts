@@ -28,6 +28,7 @@ export const postgresWrites: WriteDialect = {
   inTransaction: () => undefined,
 
   setsInOrder: false,
+  fillsNulls: false,
   abortsOnError: true,
   raise: (sql) => `(SELECT ${sql} UNION ALL SELECT ${sql}) IS NULL`,
   isRaised: ({ code, message }) => code === '21000' && !message?.includes('ON CONFLICT'),

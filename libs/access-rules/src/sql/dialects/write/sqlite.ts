@@ -38,6 +38,7 @@ export const sqliteWrites: WriteDialect = {
   inTransaction: () => undefined,
 
   setsInOrder: false,
+  fillsNulls: false,
   abortsOnError: false,
   raise: (sql) => `json('!' || typeof(${sql})) IS NULL`,
   isRaised: ({ message }) => !!message?.includes('malformed JSON'),

@@ -66,6 +66,8 @@ export interface WriteDialect {
 
   /** An UPDATE returns no rows, but each of its assignments reads what those before it have set. */
   readonly setsInOrder: boolean;
+  /** Under IGNORE or a lax mode, a NOT NULL column takes 0 or an empty text in place of NULL. */
+  readonly fillsNulls: boolean;
   /** Whether a failed statement leaves its transaction unusable. */
   readonly abortsOnError: boolean;
   /** A condition that raises an error when it is evaluated for a row. */

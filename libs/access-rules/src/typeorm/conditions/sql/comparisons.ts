@@ -4,7 +4,7 @@ import { type AnyOperator, isTextOperator } from '../../../expression/comparison
 import type { Bind } from '../../../sql/bind.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Catalog } from './catalog.js';
-import { isEnum, isRoundedInLists, kindOf } from './column-kind.js';
+import { integerBitsOf, isEnum, isRoundedInLists, kindOf } from './column-kind.js';
 import { allToDatabase, nameOfColumn, toDatabase, transform } from './column-value.js';
 import { and, FALSE, or, TRUE } from '../../../sql/condition.js';
 import { contains } from './contains.js';
@@ -93,9 +93,9 @@ export function compareValueFirst(
 
 /** Compares two pieces of SQL. `fields` are those of them that are columns or selects. */
 export function compareSql(
-  operand: string,
+  first: string,
   operator: AnyOperator,
-  right: string,
+  second: string,
   fields: readonly Field[],
   catalog: Catalog,
 ): string {
@@ -103,9 +103,9 @@ export function compareSql(
   if (operator === 'CONTAINS' || isTextOperator(operator)) {
     for (const { column } of fields)
       assertText(column, `${operator} with a Path on its right`, catalog);
-    return matchSql(operand, operator, right, dialect);
+    return matchSql(first, operator, second, dialect);
   }
-  const left = readsPosition(operator, fields, catalog) ? dialect.concat([operand]) : operand;
+  const [left, right] = byMember([first, second], operator, fields, catalog);
   // On PostgreSQL each enum column has a type of its own, which compares with no other.
   const asText =
     dialect.isStrictlyTyped &&
@@ -131,24 +131,33 @@ export function compareSql(
 }
 
 /** Beside a number, MySQL takes an enum for its member's position, unless one of them is made text. */
-function readsPosition(
+function byMember(
+  [left, right]: [string, string],
   operator: AnyOperator,
   fields: readonly Field[],
-  { dialect, dataSource }: Catalog,
-): boolean {
-  if (dialect.syntax !== 'mysql') return false;
+  { dialect, dataSource: { driver } }: Catalog,
+): [string, string] {
+  if (dialect.syntax !== 'mysql') return [left, right];
   const columns = fields.map(({ column }) => column.referencedColumn ?? column);
   const listed = columns.find((column) => isEnum(column) && !column.isArray);
-  const other = columns.find((one) =>
-    ['number', 'boolean'].includes(kindOf(one, dataSource.driver)),
-  );
-  if (!listed || !other) return false;
-  if (!listed.enum?.every((member) => /^-?\d+(\.\d+)?$/.test(String(member)))) {
-    throw new AccessRuleError(
-      `${nameOfColumn(listed)} is an enum of names, and cannot be compared with the number ${nameOfColumn(other)}.`,
+  const other = columns.find((one) => ['number', 'boolean'].includes(kindOf(one, driver)));
+  if (!listed || !other) return [left, right];
+  const refusal = (advice: string): Error =>
+    new AccessRuleError(
+      `The enum ${nameOfColumn(listed)} cannot be compared with the number ${nameOfColumn(other)}: ${advice}.`,
     );
-  }
-  return ['=', '<>', 'IN', 'NIN'].includes(operator) || !numbersOfEnum(listed);
+  if (!listed.enum?.every((member) => /^-?\d+(\.\d+)?$/.test(String(member))))
+    throw refusal('its members are names');
+
+  const isList = operator === 'IN' || operator === 'NIN';
+  if (!isList && operator !== '=' && operator !== '<>' && numbersOfEnum(listed))
+    return [left, right];
+  if (listed === columns[0]) return [dialect.concat([left]), right];
+  if (!isList) return [left, dialect.concat([right])];
+  // Only a whole number is spelt as the member is.
+  if (kindOf(other, driver) === 'number' && !integerBitsOf(other, driver))
+    throw refusal('that may have a fraction, so use Exists');
+  return [dialect.concat([left]), right];
 }
 
 /** The members of a numeric enum. They are stored as text, in which 10 comes before 2. */

@@ -1,5 +1,7 @@
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import type { Catalog } from '../../conditions/sql/catalog.js';
+import { kindOf } from '../../conditions/sql/column-kind.js';
 import { groupBy } from '../../internals/lists.js';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../../internals/metadata.js';
 import { isAmong, referencedBy } from '../rows/columns.js';
@@ -33,7 +35,7 @@ export class LinkCheck {
         change.assigned.find((column) => column.databaseName === databaseName),
       );
       if (!columns.some(Boolean)) return [];
-      const proposals = change.values && proposalsOf(change, columns);
+      const proposals = change.values && proposalsOf(change, columns, set.rules.catalog);
       if (proposals?.length === 0) return [];
       const targets = relations.map((relation) => new LinkTarget(set, relation));
       if (targets.every(({ requirement }) => requirement.isAlways)) return [];
@@ -160,11 +162,17 @@ function isOptional({ createForeignKeyConstraints }: RelationMetadata): boolean 
 function proposalsOf(
   { kind, values }: Insert | Update,
   columns: readonly (ColumnMetadata | undefined)[],
+  { dialect, dataSource }: Catalog,
 ): Proposal[] {
-  const partOf = (row: Values, column: ColumnMetadata | undefined): unknown => {
+  const givenTo = (row: Values, column: ColumnMetadata | undefined): unknown => {
     if (kind === 'update') return column && row.of(column);
     const value = column && newValue(row, column);
     return value ?? (column?.isGenerated ? FROM_SQL : null);
+  };
+  const partOf = (row: Values, column: ColumnMetadata | undefined): unknown => {
+    const value = givenTo(row, column);
+    if (value !== null || !column || column.isNullable || !dialect.fillsNulls) return value;
+    return kindOf(column, dataSource.driver) === 'number' ? 0 : '';
   };
   return values!
     .map((row) => ({ row, key: columns.map((column) => partOf(row, column)) }))

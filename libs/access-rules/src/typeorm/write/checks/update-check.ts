@@ -3,8 +3,10 @@ import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import { type ChangedRow, readChanged } from '../rows/changed-rows.js';
 import { overlap } from '../rows/columns.js';
+import { byKeys } from '../rows/named-rows.js';
 import { updatedRows } from '../rows/proposed-rows.js';
 import type { RowQuery, SelectOptions, StoredRow } from '../rows/row-query.js';
+import type { Key } from '../rows/row-sql.js';
 import { FROM_SQL, type Values } from '../rows/values.js';
 import type { Change, Check, Update } from './change.js';
 import type { ChangeSet } from './change-set.js';
@@ -58,6 +60,27 @@ export class UpdateCheck implements Check {
     const found = await this.judge(rows, asksRules, links);
     const mayBeGone = this.set.changes.some(({ kind }) => kind === 'delete');
     if (found < rows.length && !mayBeGone) throw await this.denial();
+  }
+
+  /** Whether the rows may undergo any change that leaves them allowed. */
+  get needsNoComparison(): boolean {
+    const { beforehand, afterwards } = this.demands;
+    return (
+      afterwards.every(({ previous }) => previous.length === 0) &&
+      this.rows.every(({ before }) => beforehand.every((one) => before.meets(one)))
+    );
+  }
+
+  /** In place of `after`, where any of these may be one of its rows: all count as wholly changed. */
+  async judgeUnpaired(keys: readonly Key[]): Promise<void> {
+    const { afterwards } = this.demands;
+    const query = this.query().test(...afterwards);
+    const found = await byKeys(query.metadata.primaryColumns, keys).find(query, 'latest');
+    if (!found.every((row) => afterwards.every((one) => row.meets(one)))) throw await this.denial();
+    for (const link of this.links) {
+      if (!link.isCertain && !(await link.allows(found))) throw await this.denial();
+    }
+    this.rows = [];
   }
 
   /** Throws if the user may not give the rows these values, which a constraint has kept out. */

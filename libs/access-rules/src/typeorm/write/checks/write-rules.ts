@@ -4,7 +4,7 @@ import type { Contribution, Preset } from '../../../rule/contribution.js';
 import { isThenable } from '../../../rule/maybe-promise.js';
 import { STORED, WRITTEN } from '../../conditions/decisions.js';
 import { mapSettled, PendingRules } from '../../conditions/pending-rules.js';
-import type { Protection } from '../../conditions/protection.js';
+import { Protection } from '../../conditions/protection.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import type { Via } from '../../conditions/subject.js';
 import { groupBy } from '../../internals/lists.js';
@@ -47,11 +47,20 @@ const ONLY_AFTER: Aspect = {
 export class WriteRules {
   private readonly answers = new Map<object, Map<string, unknown>>();
   private readonly tables = new Map<EntityMetadata, () => Table>();
+  private plain?: WriteRules;
 
   constructor(
     readonly catalog: Catalog,
     readonly protections: readonly Protection[],
   ) {}
+
+  /** The same users under `VIEW` with no options, as an object of unknown origin was loaded. */
+  get plainView(): WriteRules {
+    const { catalog, protections } = this;
+    const plainOf = (one: Protection): Protection =>
+      one.options ? Protection.create(one.executor, one.scope) : one.under('VIEW');
+    return (this.plain ??= new WriteRules(catalog, protections.map(plainOf)));
+  }
 
   /** What a stored row must meet. */
   before(metadata: EntityMetadata, permission: Permission): Requirement {

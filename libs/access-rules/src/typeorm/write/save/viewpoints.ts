@@ -1,4 +1,4 @@
-import { Protection } from '../../conditions/protection.js';
+import type { Protection } from '../../conditions/protection.js';
 import { groupBy } from '../../internals/lists.js';
 import type { Subject } from '../../internals/persistence.js';
 import { loadedUnder } from '../../read/loaded-under.js';
@@ -12,15 +12,13 @@ export class Viewpoints {
   private readonly plain: WriteRules;
   private readonly loaders: WriteRules[] = [];
 
-  constructor({ catalog, protections }: WriteRules) {
+  constructor(rules: WriteRules) {
+    const { catalog, protections } = rules;
     this.saver = new WriteRules(
       catalog,
       protections.map((protection) => protection.under('VIEW')),
     );
-    const bare = ({ executor, scope }: Protection): Protection =>
-      Protection.create(executor, scope);
-    const hasOptions = protections.some(({ options }) => options);
-    this.plain = hasOptions ? new WriteRules(catalog, protections.map(bare)) : this.saver;
+    this.plain = protections.some(({ options }) => options) ? rules.plainView : this.saver;
   }
 
   /** The subjects by the rules that their objects were loaded under. */

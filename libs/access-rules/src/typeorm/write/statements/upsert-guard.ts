@@ -1,14 +1,18 @@
+import { and, FALSE, TRUE } from '../../../sql/condition.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Edit } from '../../read/walker/plan.js';
-import type { Key, RowTest } from '../rows/row-sql.js';
+import { isAmong } from '../rows/columns.js';
+import type { Key, RowSql, RowTest } from '../rows/row-sql.js';
 import type { Assignment } from './assignments.js';
 import type { Amendment, Statement } from './statement.js';
+import type { SetClause } from './statement-values.js';
 
 /** Rows in which an upsert leaves a column as it is. */
 export interface Kept {
   readonly column: ColumnMetadata;
   readonly assignment: Assignment;
-  readonly keys: readonly Key[];
+  /** Absent for all rows. */
+  readonly keys?: readonly Key[];
 }
 
 /**
@@ -35,7 +39,7 @@ export function guardUpsert(
     text(
       assignment.start,
       3,
-      `CASE WHEN ${sql.hasKey(primaryColumns, some)} THEN ${sql.column(column).sql} ELSE `,
+      `CASE WHEN ${some ? sql.hasKey(primaryColumns, some) : TRUE} THEN ${sql.column(column).sql} ELSE `,
     ),
     text(assignment.end, 2, ' END'),
   ]);
@@ -54,4 +58,20 @@ export function guardUpsert(
     edits.push(text(site.start, 3, opening), text(site.end, 3, closing));
   } else edits.push(text(site.end, 3, ` WHERE ${opening}1=1${closing} `));
   return { sql, edits };
+}
+
+/** Holds at a conflict if the row's primary key will stay as it is, letter for letter. */
+export function keepsKey({ metadata, plan }: Statement, clause: SetClause, sql: RowSql): string {
+  const { dialect } = sql.catalog;
+  const assigned = metadata.primaryColumns.filter((column) => isAmong(column, clause.columns));
+  return and(
+    assigned.map((column) => {
+      const { isIncoming, start, end } = clause.assignmentOf(column) ?? {};
+      if (!isIncoming) return FALSE;
+      const stored = sql.column(column);
+      const sides = [stored.sql, plan.sql.slice(start, end)];
+      const isText = stored.form === 'text' && !stored.isBinary;
+      return sides.map((side) => (isText ? dialect.exactText(side) : side)).join(' = ');
+    }),
+  );
 }

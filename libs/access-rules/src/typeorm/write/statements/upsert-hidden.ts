@@ -48,11 +48,13 @@ export class HiddenInUpsert {
         `An upsert cannot find rows by ${parent.name}.${telling.field}, which is hidden in some. Use another key.`,
       );
     }
+    const isPlain = set.rules.protections.every(({ isPlainView }) => isPlainView);
+    const loaders = isPlain ? [set.rules] : [set.rules, set.rules.plainView];
     this.links = parent.relationsWithJoinColumns.flatMap((relation) => {
       const columns = relation.joinColumns;
       const incoming = columns.filter((column) => clause.assignmentOf(column)?.isIncoming);
       if (incoming.length === 0) return [];
-      const shown = set.rules.shown({ parent, relation });
+      const shown = loaders.flatMap((rules) => rules.shown({ parent, relation }));
       if (shown.every(({ isAlways }) => isAlways)) return [];
       const emptied = incoming.map((column) => {
         // A key with a property of its own is loaded as it is, so a null there is meant.

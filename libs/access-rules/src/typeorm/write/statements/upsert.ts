@@ -6,6 +6,7 @@ import type { Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { InsertCheck } from '../checks/insert-check.js';
 import { UpdateCheck } from '../checks/update-check.js';
+import { overlap } from '../rows/columns.js';
 import { byKeys, type NamedRows } from '../rows/named-rows.js';
 import type { RowTest } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
@@ -16,9 +17,8 @@ import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
 import type { Statement } from './statement.js';
 import { insertedValues, SetClause } from './statement-values.js';
 import { conflictKeys } from './upsert-conflicts.js';
-import { guardUpsert } from './upsert-guard.js';
+import { guardUpsert, keepsKey } from './upsert-guard.js';
 import { HiddenInUpsert } from './upsert-hidden.js';
-import { KeysInUpsert } from './upsert-keys.js';
 import { denyingFirst, driverErrorOf } from './violations.js';
 
 const MAX_ATTEMPTS = 10;
@@ -37,8 +37,9 @@ export class Upsert {
   private readonly insert: InsertCheck;
   private readonly update: UpdateCheck;
   private readonly hidden: HiddenInUpsert;
-  private readonly keys: KeysInUpsert;
   private attempt = 0;
+  /** The statement may give a stored row a new primary key, by which all checks know their rows. */
+  private mayMove = false;
 
   constructor(
     private readonly set: ChangeSet,
@@ -51,7 +52,6 @@ export class Upsert {
     this.insert = new InsertCheck(set, { kind: 'insert', metadata, assigned, values });
     this.update = new UpdateCheck(set, this.updateOf(values, 'forbidden'));
     this.hidden = new HiddenInUpsert(set, statement, this.clause, this.update, values);
-    this.keys = new KeysInUpsert(set, statement, this.clause, values);
   }
 
   async run(): Promise<QueryResult> {
@@ -89,33 +89,43 @@ export class Upsert {
       await connection.recover();
       this.attempt++;
       await update.before();
-      if (update.rows.length <= known || this.attempt === MAX_ATTEMPTS) throw await this.refusal();
+      if (update.rows.length > known && this.attempt < MAX_ATTEMPTS) continue;
+      await this.denyForbidden();
+      const setsKey = overlap(this.clause.columns, statement.metadata.primaryColumns);
+      if (this.mayMove || !setsKey || update.rows.length === 0) throw this.refusal();
+      this.mayMove = true;
     }
   }
 
   private async write(): Promise<QueryResult> {
-    const { set, statement, update, hidden, values } = this;
+    const { set, statement, clause, update, hidden, values, mayMove } = this;
     const run = insertRunner(statement, values);
     if (!run) throw untoldRows(statement);
     const kept = await hidden.find();
 
-    const query = set
-      .query(statement.metadata)
-      .select([...conflictKeys(statement).flat(), ...hidden.linkColumns]);
+    const query = set.query(statement.metadata).select(hidden.linkColumns);
     const keys = update.rows.map(({ key }) => key);
-    const mayMove = await this.keys.guard(update.rows, this.lock);
-    const mayMeet: RowTest = (sql) =>
-      and([sql.hasKey(statement.metadata.primaryColumns, keys), mayMove(sql)]);
-    const written = await run(query, guardUpsert(statement, mayMeet, kept, hidden.isOverwritten));
+    const isLocked: RowTest = (sql) => sql.hasKey(statement.metadata.primaryColumns, keys);
+    const isAlone = values?.length === 1 && keys.length === 1;
+    if (mayMove && !isAlone && kept.length > 0) throw this.unpaired();
+    const guard = guardUpsert(
+      statement,
+      mayMove ? isLocked : (sql) => and([isLocked(sql), keepsKey(statement, clause, sql)]),
+      // MySQL may have set the new key before it comes to these columns.
+      mayMove ? kept.map((one) => ({ ...one, keys: undefined })) : kept,
+      hidden.isOverwritten,
+    );
+    const written = await run(query, guard);
     hidden.assertKept(written.rows);
-    await this.sortOut(written);
+    if (mayMove) await this.followMoved(written, isAlone);
+    else this.recordNew(written);
     const { dialect } = set.rules.catalog;
     if (hidden.isOverwritten)
       dialect.countAllAsChanged(written.result.raw, written.rows.length, keys.length);
     return written.result;
   }
 
-  private async sortOut({ rows, isInOrder }: Inserted): Promise<void> {
+  private recordNew({ rows, isInOrder }: Inserted): void {
     const { update, values } = this;
     const locked = new Set(update.rows.map(({ before }) => before.identity()));
     const others = rows.filter((row) => !locked.has(row.identity()));
@@ -124,7 +134,23 @@ export class Upsert {
       ? values.filter((_, index) => !locked.has(rows[index]!.identity()))
       : values;
     this.insert.record(others, theirs, isPaired);
-    update.rows = await this.keys.follow(update.rows, rows, others);
+  }
+
+  /** In a batch, a row under a new key cannot be told from a new one, nor from one under its old key. */
+  private async followMoved(written: Inserted, isAlone: boolean): Promise<void> {
+    const { set, statement, insert, update, values } = this;
+    const { rows } = written;
+    if (isAlone && rows.length <= 1) {
+      const { before } = update.rows[0]!;
+      const old = byKeys(statement.metadata.primaryColumns, [before.key]);
+      const left = await old.find(set.query(statement.metadata), 'latest');
+      if (left.some((row) => row.identity() === before.identity())) return this.recordNew(written);
+      update.rows = rows.map(({ key }) => ({ before, key }));
+      return;
+    }
+    if (!update.needsNoComparison) throw this.unpaired();
+    insert.record(rows, values, false);
+    await update.judgeUnpaired(rows.map(({ key }) => key));
   }
 
   /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
@@ -143,17 +169,26 @@ export class Upsert {
     await this.insert.judgeUnwritten(fresh, violation);
   }
 
-  private async refusal(): Promise<Error> {
-    const { set, statement, values, insert, update } = this;
+  private async denyForbidden(): Promise<void> {
+    const { set, values, insert, update } = this;
     // A forbidden insert gets the same answer whether or not it meets a hidden row.
     if (update.rows.length === 0) await insert.judgeUnwritten(values, 'other');
     await new UpdateCheck(set, this.updateOf(values, 'none')).before();
-    const cause = values
-      ? 'by a value that SQL computes, or a row of its own batch. Pass each key once, as a value, ' +
-        'and give no row the key that another one loses'
+  }
+
+  private refusal(): Error {
+    const cause = this.values
+      ? 'by a value that SQL computes, or a row of its own batch. Pass each key once, as a value'
       : 'by a value from its select. Read the rows first, and pass them as values';
     return new AccessRuleError(
-      `An upsert of ${statement.metadata.name} cannot be checked where it meets a row ${cause}.`,
+      `An upsert of ${this.statement.metadata.name} cannot be checked where it meets a row ${cause}.`,
+    );
+  }
+
+  private unpaired(): Error {
+    return new AccessRuleError(
+      `An upsert of several rows of ${this.statement.metadata.name} gives one a new primary key, so ` +
+        'they cannot be compared with what they were. Leave that key out, or write them one by one.',
     );
   }
 
@@ -175,7 +210,7 @@ export class Upsert {
         metadata.primaryColumns,
         found.map(({ key }) => key),
       );
-      return named.find(query.select(keys.flat()), ...request);
+      return named.find(query, ...request);
     };
     return {
       kind: 'update',

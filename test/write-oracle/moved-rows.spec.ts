@@ -1,0 +1,126 @@
+import { AccessDenied } from 'nestjs-access-rules';
+import { Column, Entity, type EntityManager, Index, ManyToOne, PrimaryColumn } from 'typeorm';
+import { rule } from '../support/app.js';
+import { DATABASES } from '../support/databases.js';
+import { is, outcomeOf, useStage } from './support/stage.js';
+
+// What is hidden or fixed in a row stays so when an upsert meets it by another key than its own.
+
+@Entity()
+class Vault {
+  @PrimaryColumn() id!: number;
+  @Column() secret!: boolean;
+}
+
+/** Nobody sees its pin or changes its role. */
+@Entity()
+class Holder {
+  @PrimaryColumn() id!: number;
+  @Column({ unique: true }) email!: string;
+  @Column({ default: 'user' }) role!: string;
+  @Column({ type: 'int', nullable: true }) pin!: number | null;
+  @ManyToOne(() => Vault) vault!: Vault | null;
+}
+
+@Entity()
+class Deposit {
+  @PrimaryColumn() id!: number;
+  @ManyToOne(() => Vault, { nullable: false }) vault!: Vault;
+}
+
+@Entity()
+@Index(['email'], { unique: true, where: 'gone = 0' })
+class Alias {
+  @PrimaryColumn() id!: number;
+  @Column() email!: string;
+  @Column() gone!: number;
+  @Column() role!: string;
+}
+
+const STORED = { id: 1, email: 'a', role: 'user', pin: 7, vaultId: 0 };
+
+const upsert =
+  (...rows: object[]) =>
+  (manager: EntityManager) =>
+    manager.upsert(Holder, rows, ['email']);
+
+describe.each(DATABASES)('on %s', (name) => {
+  const stage = useStage(name, {
+    entities: [Vault, Holder, Deposit, ...(name === 'postgres' ? [Alias] : [])],
+    rules: [
+      rule({ entityClass: Vault, permission: 'VIEW' }, (criteria) =>
+        criteria.andExpression(is('secret', false)),
+      ),
+      rule({ entityClass: Holder, permission: 'VIEW' }, (criteria) =>
+        criteria.restrictField('pin', new AccessDenied()),
+      ),
+      rule({ entityClass: [Holder, Alias], permission: 'EDIT' }, (criteria) =>
+        criteria.restrictField('role', new AccessDenied()),
+      ),
+    ],
+    rows: { vault: [0, 1].map((id) => ({ id, secret: id === 0 })), holder: [STORED] },
+  });
+
+  describe('an upsert that gives a row a new key', () => {
+    test('keeps its hidden link and value', async () => {
+      await stage.as(upsert({ id: 9, email: 'a', role: 'user', pin: null, vault: null }));
+      expect(await stage.rows('holder')).toEqual([{ ...STORED, id: 9 }]);
+    });
+
+    test('may not change a fixed field', async () => {
+      await stage.denied(upsert({ id: 9, email: 'a', role: 'admin' }));
+    });
+
+    test.each([{ role: 'admin' }, { role: 'user' }, { pin: null }, { vault: null }])(
+      'is refused in a batch that sets %j',
+      async (values) => {
+        const write = upsert({ id: 9, email: 'a', ...values }, { id: 1, email: 'b', ...values });
+        expect(await outcomeOf(stage.as(write))).toMatch('cannot be compared with what they were');
+        expect(await stage.rows('holder')).toEqual([STORED]);
+      },
+    );
+
+    test('cannot hide that row behind a new one with its old keys', async () => {
+      const write = upsert(
+        { id: () => '1', email: 'z', role: 'user' },
+        { id: 9, email: 'z', role: 'admin' },
+        { id: () => '1', email: 'a', role: 'user' },
+      );
+      expect(await outcomeOf(stage.as(write))).not.toBe('done');
+      expect(await stage.rows('holder')).toEqual([STORED]);
+    });
+  });
+
+  test.each([
+    ['a permission', 'EDIT', undefined],
+    ['options', undefined, { checkRelations: false }],
+  ])('an upsert under %s keeps a link that VIEW hides', async (_, permission, options) => {
+    const write = upsert({ id: 1, email: 'a', vault: null });
+    await stage.as(() => write(stage.under(permission, options)));
+    expect(await stage.rows('holder')).toEqual([STORED]);
+  });
+
+  if (name === 'postgres') {
+    test('a new row is not taken for one that a partial index leaves out', async () => {
+      await stage.reset({ alias: [{ id: 1, email: 'a', gone: 1, role: 'user' }] });
+      const how = { conflictPaths: ['email'], indexPredicate: 'gone = 0' };
+      const row = { id: 9, email: 'a', gone: 0, role: 'admin' };
+      await stage.as((manager) => manager.upsert(Alias, row, how));
+      expect(await stage.column('alias', 'role')).toEqual(['user', 'admin']);
+    });
+  }
+
+  if (name === 'mariadb') {
+    test('a key that is met in another case is the same row', async () => {
+      await stage.as(upsert({ id: 9, email: 'A', role: 'user' }));
+      expect(await stage.rows('holder')).toEqual([{ ...STORED, id: 9, email: 'A' }]);
+    });
+
+    test('IGNORE does not turn a null into a link to the hidden row 0', async () => {
+      const row = { id: 1, vault: null as any };
+      await stage.denied((manager) =>
+        manager.createQueryBuilder().insert().into(Deposit).values(row).orIgnore().execute(),
+      );
+    });
+  }
+});
