@@ -2,7 +2,7 @@ import { NullComparison, Path } from 'nestjs-access-rules';
 import { Entity, type EntityManager, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { rule } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
-import { Login, Product, SHOP } from './support/shop.js';
+import { Firm, Login, Product, SHOP } from './support/shop.js';
 import { outcomeOf, useStage } from './support/stage.js';
 
 // Where a write saves itself a statement or a wait, its verdict must be that of the whole check.
@@ -179,6 +179,21 @@ describe.each(DATABASES)('on %s', (name) => {
       await stage.reset({ login: [login(1, { productId: 2 })] });
       expect((await stage.as(link(1, 2))).affected).toBe(1);
     });
+  });
+
+  test("a save's updates of one row land in TypeORM's order", async () => {
+    const saved = async (manager: EntityManager) => {
+      await stage.reset({
+        deal: [{ id: 1, ownerId: 1, firmId: 3 }],
+        firm: [{ id: 3, secret: false }],
+      });
+      await manager.save(Firm, [
+        { id: 3, deals: [] },
+        { id: 5, deals: [{ id: 1 }] },
+      ]);
+      return stage.rows('deal');
+    };
+    expect(await stage.as(saved)).toEqual(await saved(stage.dataSource.manager));
   });
 
   describe('a save of new rows', () => {

@@ -66,7 +66,9 @@ export class SubjectStatements {
     const fence = isPlain && BY_ROW.includes(queryType) && connection.whileOpen;
     if (fence) builder.expressionMap.extraAppendedAndWhereCondition = fence;
     const work = (): Promise<QueryResult> => this.send(builder, metadata, isPlain, !!fence);
-    return sendingThrough(builder, this.runner, () => connection.step(work, !!fence)).execute();
+    // Two may be about one row. They keep their order side by side only if neither waits on its way.
+    const isHarmless = !!fence && !this.checks.confinementOf(metadata);
+    return sendingThrough(builder, this.runner, () => connection.step(work, isHarmless)).execute();
   }
 
   private async send(
@@ -77,7 +79,8 @@ export class SubjectStatements {
   ): Promise<QueryResult> {
     const { connection } = this.set;
     const { queryType } = builder.expressionMap;
-    if (this.followsInserts(queryType, metadata)) await connection.mark();
+    const { abortsOnError } = connection.catalog.dialect;
+    if (abortsOnError && this.followsInserts(queryType, metadata)) await connection.mark();
     if (queryType === 'insert') return this.insert(builder, metadata, isPlain);
     try {
       const result = await this.change(builder, metadata, isPlain);
