@@ -9,6 +9,7 @@ import { is, outcomeOf, useStage } from './support/stage.js';
 @Entity()
 class Vault {
   @PrimaryColumn() id!: number;
+  @Column({ unique: true }) code!: number;
   @Column() secret!: boolean;
 }
 
@@ -37,6 +38,12 @@ class Alias {
   @Column() role!: string;
 }
 
+@Entity()
+class Rate {
+  @PrimaryColumn('decimal') step!: string;
+  @Column() role!: string;
+}
+
 const STORED = { id: 1, email: 'a', role: 'user', pin: 7, vaultId: 0 };
 
 const upsert =
@@ -46,7 +53,7 @@ const upsert =
 
 describe.each(DATABASES)('on %s', (name) => {
   const stage = useStage(name, {
-    entities: [Vault, Holder, Deposit, ...(name === 'postgres' ? [Alias] : [])],
+    entities: [Vault, Holder, Deposit, ...(name === 'postgres' ? [Alias, Rate] : [])],
     rules: [
       rule({ entityClass: Vault, permission: 'VIEW' }, (criteria) =>
         criteria.andExpression(is('secret', false)),
@@ -54,11 +61,11 @@ describe.each(DATABASES)('on %s', (name) => {
       rule({ entityClass: Holder, permission: 'VIEW' }, (criteria) =>
         criteria.restrictField('pin', new AccessDenied()),
       ),
-      rule({ entityClass: [Holder, Alias], permission: 'EDIT' }, (criteria) =>
+      rule({ entityClass: [Holder, Alias, Rate], permission: 'EDIT' }, (criteria) =>
         criteria.restrictField('role', new AccessDenied()),
       ),
     ],
-    rows: { vault: [0, 1].map((id) => ({ id, secret: id === 0 })), holder: [STORED] },
+    rows: { vault: [0, 1, 2].map((id) => ({ id, code: id, secret: id === 0 })), holder: [STORED] },
   });
 
   describe('an upsert that gives a row a new key', () => {
@@ -100,7 +107,37 @@ describe.each(DATABASES)('on %s', (name) => {
     expect(await stage.rows('holder')).toEqual([STORED]);
   });
 
+  test('a batch that moves a row does not make its stored rows new', async () => {
+    const vaults = [
+      { id: 1, code: 1, secret: true },
+      { id: 9, code: 2, secret: false },
+    ];
+    await stage.denied((outer) =>
+      outer.transaction(async (manager) => {
+        expect(await outcomeOf(manager.upsert(Vault, vaults, ['code']))).toBe('done');
+        await manager.insert(Deposit, { id: 1, vault: { id: 1 } });
+      }),
+    );
+  });
+
   if (name === 'postgres') {
+    test('one row is followed also beside one that a partial index leaves out', async () => {
+      const alias = (id: number, gone: number) => ({ id, email: 'a', gone, role: 'user' });
+      await stage.reset({ alias: [alias(1, 0), alias(2, 1)] });
+      const how = { conflictPaths: ['email'], indexPredicate: 'gone = 0' };
+      await stage.denied((manager) =>
+        manager.upsert(Alias, { ...alias(9, 0), role: 'admin' }, how),
+      );
+      await stage.as((manager) => manager.upsert(Alias, alias(9, 0), how));
+      expect(await stage.rows('alias')).toEqual([alias(2, 1), alias(9, 0)]);
+    });
+
+    test('a number that is spelt otherwise is the same key', async () => {
+      await stage.reset({ rate: [{ step: 1, role: 'user' }] });
+      await stage.as((manager) => manager.upsert(Rate, { step: '1.0', role: 'user' }, ['step']));
+      expect(await stage.dataSource.manager.find(Rate)).toEqual([{ step: '1.0', role: 'user' }]);
+    });
+
     test('a new row is not taken for one that a partial index leaves out', async () => {
       await stage.reset({ alias: [{ id: 1, email: 'a', gone: 1, role: 'user' }] });
       const how = { conflictPaths: ['email'], indexPredicate: 'gone = 0' };

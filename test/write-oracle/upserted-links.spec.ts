@@ -21,6 +21,7 @@ class Tariff {
 class Booking {
   @PrimaryColumn() id!: number;
   @Column() tenant!: number;
+  @Column({ type: 'varchar', nullable: true, unique: true }) code!: string | null;
   @Column({ default: '' }) name!: string;
   @ManyToOne(() => Tariff)
   @JoinColumn([
@@ -100,6 +101,14 @@ describe.each(DATABASES)('an upsert on %s', (name) => {
   test('clears a hidden link whose own key property is given as null', async () => {
     await stage.as((manager) => manager.upsert(Quote, { id: 1, planId: null }, ['id']));
     expect(await stage.column('quote', 'planId')).toEqual([null, 1]);
+  });
+
+  test('keeps a hidden link with a shared part when it moves the row', async () => {
+    await stage.reset({ booking: [{ id: 1, tenant: 1, tariffId: 2, code: 'a' }] });
+    const moved = { id: 9, code: 'a', tenant: 1, tariff: null };
+    await stage.denied((manager) => manager.upsert(Booking, { ...moved, tenant: 2 }, ['code']));
+    await stage.as((manager) => manager.upsert(Booking, moved, ['code']));
+    expect(await stage.rows('booking')).toMatchObject([{ id: 9, tenant: 1, tariffId: 2 }]);
   });
 
   test('does not point the kept part of a key at another hidden row', () =>

@@ -89,7 +89,9 @@ function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict)
         const [target] = before.world.follow(entity, stored, link);
         if (
           target &&
-          !verdict.may('VIEW', link.to, target) &&
+          !['VIEW', write.permission ?? 'VIEW'].every((one) =>
+            before.allows(one, link.to, target),
+          ) &&
           !link.hasProperty &&
           object[link.name] === null
         )

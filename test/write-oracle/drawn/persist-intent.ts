@@ -77,9 +77,14 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
       parent === null && children?.some((child: Row) => child.children?.length),
   );
   // Whether any object names its parent decides which paths TypeORM rewrites, so that null stays.
+  const teams = visitsOf(world, write.entity, objects).filter(({ entity }) => entity === 'Team');
   const isInTree =
     !!world.model.tree &&
-    visitsOf(world, write.entity, objects).some(({ object }) => object.parent === null);
+    teams.some(({ object }) => object.parent === null) &&
+    teams.some(({ object }) => object.parent === undefined);
+  // The subscriber would then stamp a row that the protected save does not update.
+  if (isInTree && world.model.hasStamper && teams.some(({ object }) => object.amount === 7))
+    verdict.isOpen = true;
   verdict.isBlind ||= isInTree;
   dropIdleNulls(world, write.entity, objects, isInTree ? 'parent' : undefined);
   if (TYPEORM_VERSION === '1.0.0' && mixesLists(world, write.entity, objects)) {

@@ -139,7 +139,9 @@ function afterLast(events: any[]) {
 /** No database promises an order for RETURNING. */
 function inOrder(write: Write, result: any) {
   if (!('where' in write) || !Array.isArray(result?.raw)) return result;
-  return { ...result, raw: result.raw.map((row: Row) => JSON.stringify(normalDates(row))).sort() };
+  const raw = result.raw.map((row: Row) => JSON.stringify(normalDates(row))).sort();
+  // MariaDB counts the rows of a RETURNING only if it can tell beforehand that there are none.
+  return { ...result, affected: result.affected ?? raw.length, raw };
 }
 
 const normalDates = (row: Row) =>

@@ -114,6 +114,12 @@ export class InsertCheck implements Check {
     });
   }
 
+  /** Takes rows that may be new. They are judged as such, but do not count as the user's own. */
+  recordUnsure(rows: readonly StoredRow[]): void {
+    const given = this.givenBy(this.change.values);
+    for (const row of rows) this.rows.set(row.identity(), { key: row.key, given });
+  }
+
   async after(): Promise<void> {
     const links = this.links.filter(({ isCertain }) => !isCertain);
     if (this.create.isAlways && this.fields.length + links.length === 0) return;

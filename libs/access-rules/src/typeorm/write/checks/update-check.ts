@@ -111,13 +111,16 @@ export class UpdateCheck implements Check {
     const read = (query: RowQuery, some: readonly ChangedRow[]): Promise<StoredRow[]> =>
       readChanged(query, some, hasPrevious, from);
     const query = asksRules ? demands.describeAfter(this.query()) : this.query();
-    const byKey = new Map(rows.map((row) => [JSON.stringify(row.key), row]));
     const relinked = links.map((): StoredRow[] => []);
 
     const found = await read(query, rows);
-    for (const after of found) {
-      const row = byKey.get(after.identity());
-      if (!row) throw await this.denial();
+    const unjudged = new Map(found.map((row) => [row.identity(), row]));
+    // In the order of locking, so that a denial does not depend on where the rows are stored.
+    for (const row of rows) {
+      const id = JSON.stringify(row.key);
+      const after = unjudged.get(id);
+      if (!after) continue;
+      unjudged.delete(id);
       const { before } = row;
       // A hidden value counts as changed whatever it was, or the outcome would tell it.
       const hidden = demands.hiddenIn(before).filter((column) => !this.isKept(before, column));
@@ -132,6 +135,7 @@ export class UpdateCheck implements Check {
       }
       links.forEach(({ columns }, index) => differs(columns) && relinked[index]!.push(after));
     }
+    if (unjudged.size > 0) throw await this.denial();
     for (const [index, link] of links.entries()) {
       if (!(await link.allows(relinked[index]!))) throw await this.denial();
     }

@@ -70,7 +70,8 @@ export function keepsKey({ metadata, plan }: Statement, clause: SetClause, sql: 
       if (!isIncoming) return FALSE;
       const stored = sql.column(column);
       const sides = [stored.sql, plan.sql.slice(start, end)];
-      const isText = stored.form === 'text' && !stored.isBinary;
+      // PostgreSQL also spells equal numbers in several ways.
+      const isText = dialect.isStrictlyTyped || (stored.form === 'text' && !stored.isBinary);
       return sides.map((side) => (isText ? dialect.exactText(side) : side)).join(' = ');
     }),
   );

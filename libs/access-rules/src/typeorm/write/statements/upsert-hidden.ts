@@ -136,15 +136,19 @@ export class HiddenInUpsert {
     return this.links.flatMap(({ columns }) => columns);
   }
 
-  /** A link that keeps a part of its key and changes another would point at a row that nobody named. */
-  assertKept(written: readonly StoredRow[]): void {
+  /**
+   * A link that keeps a part of its key and changes another would point at a row that nobody named.
+   * With `mayBeMoved`, a link is kept only if there is one row.
+   */
+  assertKept(written: readonly StoredRow[], mayBeMoved: boolean): void {
     const { clause, update, statement } = this;
     const byIdentity = new Map(written.map((row) => [row.identity(), row]));
     for (const [{ columns }, rows] of this.keptLinks) {
       const isIntact = (row: StoredRow): boolean =>
         columns.every((one) => update.isKept(row, one) || !isAmong(one, clause.columns)) ||
         row.texts(columns).includes(null) ||
-        byIdentity.get(row.identity())?.identity(columns) === row.identity(columns);
+        (mayBeMoved ? written[0] : byIdentity.get(row.identity()))?.identity(columns) ===
+          row.identity(columns);
       if (!rows.every(isIntact)) throw new AccessDeniedError('EDIT', statement.metadata.name);
     }
   }

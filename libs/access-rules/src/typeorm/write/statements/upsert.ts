@@ -30,6 +30,7 @@ const MAX_EXAMINED = 100;
  * An update of the rows that the values conflict with, and an insert of the others. Those that the
  * user may edit are locked, and the statement raises an error at a conflict with any other. Such a
  * row is either forbidden or was inserted a moment ago, so it is tried again while more turn up.
+ * It also raises one before it changes a primary key, and is then tried again with `mayMove`.
  */
 export class Upsert {
   private readonly values: readonly Values[] | undefined;
@@ -116,8 +117,8 @@ export class Upsert {
       hidden.isOverwritten,
     );
     const written = await run(query, guard);
-    hidden.assertKept(written.rows);
-    if (mayMove) await this.followMoved(written, isAlone);
+    hidden.assertKept(written.rows, mayMove);
+    if (mayMove) await this.followMoved(written);
     else this.recordNew(written);
     const { dialect } = set.rules.catalog;
     if (hidden.isOverwritten)
@@ -137,19 +138,23 @@ export class Upsert {
   }
 
   /** In a batch, a row under a new key cannot be told from a new one, nor from one under its old key. */
-  private async followMoved(written: Inserted, isAlone: boolean): Promise<void> {
+  private async followMoved(written: Inserted): Promise<void> {
     const { set, statement, insert, update, values } = this;
     const { rows } = written;
-    if (isAlone && rows.length <= 1) {
-      const { before } = update.rows[0]!;
-      const old = byKeys(statement.metadata.primaryColumns, [before.key]);
-      const left = await old.find(set.query(statement.metadata), 'latest');
-      if (left.some((row) => row.identity() === before.identity())) return this.recordNew(written);
-      update.rows = rows.map(({ key }) => ({ before, key }));
+    if (values?.length === 1 && rows.length <= 1) {
+      const old = byKeys(
+        statement.metadata.primaryColumns,
+        update.rows.map(({ key }) => key),
+      );
+      const found = await old.find(set.query(statement.metadata), 'latest');
+      const left = new Set(found.map((row) => row.identity()));
+      const moved = update.rows.find(({ before }) => !left.has(before.identity()));
+      if (!moved || !rows[0]) return this.recordNew(written);
+      update.rows = [{ before: moved.before, key: rows[0].key }];
       return;
     }
     if (!update.needsNoComparison) throw this.unpaired();
-    insert.record(rows, values, false);
+    insert.recordUnsure(rows);
     await update.judgeUnpaired(rows.map(({ key }) => key));
   }
 
