@@ -112,11 +112,11 @@ async function memoryOf(
 ): Promise<WriteMemory[]> {
   const { server, watch, prospects } = database;
   const writes: Record<string, (manager: EntityManager, rows: number) => Promise<unknown>> = {
-    'Update a link and the tenant': (manager, rows) =>
+    'Update a link, and the tenant by a subquery': (manager, rows) =>
       manager.update(
         Prospect,
         { id: LessThanOrEqual(rows) },
-        { firm: firmAt(nextTurn()), tenant: 1 },
+        { firm: firmAt(nextTurn()), tenant: () => '(SELECT MIN(tenant) FROM firm)' },
       ),
     'Insert in one transaction, 1,000 at a time': (outer, rows) =>
       outer.transaction(async (manager) => {

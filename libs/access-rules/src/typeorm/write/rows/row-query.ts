@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { FALSE } from '../../../sql/condition.js';
+import { and, FALSE, TRUE } from '../../../sql/condition.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { toDriverSql } from '../../internals/builder.js';
 import { identityOf } from '../../internals/lists.js';
@@ -35,6 +35,7 @@ export class RowQuery {
   private readonly places = new Map<Item, string>();
   private readonly tested: Requirement[] = [];
   private readonly assumed: Requirement[] = [];
+  private filter?: RowTest;
 
   constructor(
     readonly connection: Connection,
@@ -67,6 +68,12 @@ export class RowQuery {
           : `CASE WHEN ${sql.meets(part)} THEN 1 ELSE 0 END`,
       );
     }
+    return this;
+  }
+
+  /** Makes `run` leave out the rows that fail the test. */
+  where(test: RowTest): this {
+    this.filter = test;
     return this;
   }
 
@@ -108,7 +115,7 @@ export class RowQuery {
     const { connection, metadata } = this;
     const { catalog } = connection;
     const sql = new RowSql(catalog, metadata, catalog.escape('judged'));
-    const condition = where(sql);
+    const condition = and([where(sql), this.filter?.(sql) ?? TRUE]);
     if (condition === FALSE) return [];
     const [start, end] = this.locking(sql, options.lock);
     // A table that TypeORM does not keep may lack the primary key that its entity has.

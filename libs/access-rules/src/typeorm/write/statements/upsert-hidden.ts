@@ -78,20 +78,30 @@ export class HiddenInUpsert {
   }
 
   /**
-   * Gives nothing if a row that the upsert meets has a hidden target in a link that may be emptied.
-   * Otherwise a test that a row has one of the targets that were seen, or none.
+   * Gives nothing if the upsert would empty a link to a hidden target. Otherwise a test, for a
+   * conflict, that each link gets a target, or loses one of those that were seen, or has none.
    */
   async ruleOutLinks(): Promise<RowTest | undefined> {
-    const { set, statement, values } = this;
+    const { set, statement, clause } = this;
     const tests: RowTest[] = [];
-    for (const { columns, shown } of this.links) {
+    for (const { columns, emptied, shown } of this.links) {
+      const incoming = emptied.map(([column]) => column);
+      if (incoming.some((column) => this.blankOf(column) !== null)) return undefined;
       const isEmpty: RowTest = (sql) => and(columns.map((one) => `${sql.column(one).sql} IS NULL`));
-      const isSeen: RowTest = (sql) => or([isEmpty(sql), sql.pointsAt(columns, shown)]);
+      const isSeen: RowTest = (sql) => sql.pointsAt(columns, shown);
       const query = set.query(statement.metadata).select(columns).ask(isSeen);
-      const met = await findConflicts(query, conflictKeys(statement), values);
+      const met = await findConflicts(
+        query.where((sql) => not(isEmpty(sql))),
+        conflictKeys(statement),
+        incoming.flatMap((column) => this.emptying(column)),
+      );
       if (!met.every((row) => row.passes(isSeen))) return undefined;
       const keys = completeKeys(met.map((row) => row.texts(columns))) as Key[];
-      tests.push((sql) => or([isEmpty(sql), sql.hasKey(columns, keys)]));
+      const isGiven = incoming.map((column) => {
+        const { start, end } = clause.assignmentOf(column)!;
+        return `${statement.plan.sql.slice(start, end)} IS NOT NULL`;
+      });
+      tests.push((sql) => or([and(isGiven), isEmpty(sql), sql.hasKey(columns, keys)]));
     }
     return (sql) => and(tests.map((test) => test(sql)));
   }
@@ -155,10 +165,13 @@ export class HiddenInUpsert {
 
   /** The rows of values that have for this column what a loaded object has for a NULL. */
   private emptying(column: ColumnMetadata): Values[] {
-    const { catalog } = this.set.rules;
-    const { driver } = catalog.dataSource;
-    const blank: unknown = driver.preparePersistentValue(loadedNull(column, catalog), column);
+    const blank = this.blankOf(column);
     return this.values.filter((row) => Object.is(row.of(column) ?? blank, blank));
+  }
+
+  private blankOf(column: ColumnMetadata): unknown {
+    const { catalog } = this.set.rules;
+    return catalog.dataSource.driver.preparePersistentValue(loadedNull(column, catalog), column);
   }
 
   /** Of the stored rows, those that these rows of values conflict with. */

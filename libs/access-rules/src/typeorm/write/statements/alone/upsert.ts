@@ -63,11 +63,14 @@ export function upsertAlone(
     if (!hasNoHiddenLink) return undefined;
     const after: RowTest | undefined = isExact ? (sql) => sql.meets(create) : await judge();
     if (!after) return undefined;
+    // Written once for both places, so that its lists are sent once.
+    let text: string | undefined;
+    const passes: RowTest = (sql) => (text ??= after(sql));
     const guard = guardUpsert(statement, (sql) =>
-      and([isExact ? sql.meets(...among) : after(sql), hasNoHiddenLink(sql)]),
+      and([isExact ? sql.meets(...among) : passes(sql), hasNoHiddenLink(sql)]),
     );
-    return (await insertRunner(statement, values)!(set.query(metadata).insist(after), guard))
-      .result;
+    const query = set.query(metadata).insist(passes);
+    return (await insertRunner(statement, values)!(query, guard)).result;
   };
 }
 
