@@ -116,7 +116,7 @@ async function memoryOf(
       manager.update(
         Prospect,
         { id: LessThanOrEqual(rows) },
-        { firm: firmAt(nextTurn()), tenant: () => '(SELECT MIN(tenant) FROM firm)' },
+        { firm: firmAt(nextTurn()), tenant: () => '(SELECT MIN(id) FROM agent)' },
       ),
     'Insert in one transaction, 1,000 at a time': (outer, rows) =>
       outer.transaction(async (manager) => {
