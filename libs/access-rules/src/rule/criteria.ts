@@ -13,6 +13,7 @@ import {
   type Expression,
   isExpression,
 } from '../expression/expression.js';
+import { listOf } from '../util/lists.js';
 import { Chain } from './chain.js';
 import type { Author, Contribution, CriteriaMethod, Preset } from './contribution.js';
 
@@ -163,7 +164,7 @@ export class Criteria {
     expression: Expression,
     message?: string,
   ): this {
-    const names = Array.isArray(fields) ? (fields as readonly string[]) : [fields as string];
+    const names = listOf(fields);
     if (names.length === 0) throw new AccessRuleError('restrictField needs at least one field.');
     for (const name of names) assertName(name, 'The field of restrictField');
     for (const name of names) this.contribute('restrictField', expression, message, name);

@@ -6,6 +6,7 @@ import {
   toEntityClass,
 } from '../expression/entity-class.js';
 import { assertName } from '../expression/expression.js';
+import { listOf } from '../util/lists.js';
 import type { Criteria } from './criteria.js';
 
 /** When a rule runs. A key that is left out matches anything. */
@@ -94,7 +95,7 @@ function isLiteral(value: object): boolean {
 }
 
 function toList<T>(value: T | readonly T[], what: string): readonly T[] {
-  const list = (Array.isArray(value) ? value : [value]) as readonly T[];
+  const list = listOf(value);
   if (list.length === 0)
     throw new AccessRuleError(`${what} is an empty list, which matches nothing.`);
   return list;

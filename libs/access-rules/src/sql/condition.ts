@@ -24,6 +24,11 @@ export function asFilter(condition: string): string {
   return `(${condition}) IS TRUE`;
 }
 
+/** For a select's list: 1 where the condition holds, and 0 elsewhere. */
+export function asFlag(condition: string): string {
+  return `CASE WHEN ${condition} THEN 1 ELSE 0 END`;
+}
+
 function join(all: readonly string[], operator: string, neutral: string, decisive: string): string {
   if (all.length === 1) return all[0]!;
   if (all.includes(decisive)) return decisive;

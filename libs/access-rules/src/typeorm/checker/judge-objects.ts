@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { chunks, identityOf } from '../../util/lists.js';
 import { rootOf } from '../internals/metadata.js';
 import { Parameters } from '../conditions/parameters.js';
 import { mapSettled, whenSettled } from '../conditions/pending-rules.js';
@@ -7,8 +8,7 @@ import { selectRows } from '../conditions/select-rows.js';
 import { storedKeyOf } from '../conditions/stored-key.js';
 import type { Catalog } from '../conditions/sql/catalog.js';
 import { isRoundedInLists } from '../conditions/sql/column-kind.js';
-import { and, or } from '../../sql/condition.js';
-import { chunks, identityOf } from '../internals/lists.js';
+import { and, asFlag, or } from '../../sql/condition.js';
 import { type Question, subjectOf } from './questions.js';
 
 const ROWS_PER_QUERY = 1_000;
@@ -108,9 +108,7 @@ async function judgeRows(
         );
   const sql =
     `SELECT CASE ${isRow.map((condition, index) => `WHEN ${condition} THEN ${index}`).join(' ')} END AS asked, ` +
-    conditions
-      .map(({ sql }, index) => `CASE WHEN ${sql} THEN 1 ELSE 0 END AS p${index}`)
-      .join(', ') +
+    conditions.map(({ sql }, index) => `${asFlag(sql)} AS p${index}`).join(', ') +
     ` FROM ${catalog.table(metadata)} ${qualifier} WHERE ${isAny}`;
 
   const records = await selectRows(catalog.dataSource, sql, parameters, runner);

@@ -4,7 +4,7 @@ import { Parameters } from '../conditions/parameters.js';
 import { selectRows } from '../conditions/select-rows.js';
 import { storedKeyOf } from '../conditions/stored-key.js';
 import type { Catalog } from '../conditions/sql/catalog.js';
-import { and, FALSE, TRUE } from '../../sql/condition.js';
+import { and, asFlag, FALSE, TRUE } from '../../sql/condition.js';
 import { Lookups, type Row } from '../conditions/sql/lookups.js';
 
 /** Conditions in one statement. PostgreSQL selects at most 1,664 columns. */
@@ -47,7 +47,7 @@ export class StoredRow implements Row {
     const results: boolean[] = [];
     for (let start = 0; start < conditions.length; start += BATCH) {
       const batch = conditions.slice(start, start + BATCH);
-      const columns = batch.map((sql, index) => `CASE WHEN ${sql} THEN 1 ELSE 0 END AS c${index}`);
+      const columns = batch.map((sql, index) => `${asFlag(sql)} AS c${index}`);
       const sql = `SELECT ${columns.join(', ')} FROM ${from} WHERE ${this.hasKey}`;
       const [row] = await selectRows(this.catalog.dataSource, sql, this.parameters, this.runner);
       results.push(...batch.map((_sql, index) => Number(row?.[`c${index}`]) === 1));

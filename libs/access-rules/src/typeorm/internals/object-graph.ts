@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { listOf } from './lists.js';
+import { listOf } from '../../util/lists.js';
 import type { RelationMetadata } from './metadata.js';
 
 export type ObjectsByEntity = ReadonlyMap<EntityMetadata, readonly ObjectLiteral[]>;

@@ -1,3 +1,4 @@
+import { chunks } from '../../../util/lists.js';
 import type { Bind } from '../../bind.js';
 import { and, asFilter, or } from '../../condition.js';
 import type { ValueColumn, Violation, WriteDialect } from './write-dialect.js';
@@ -110,12 +111,9 @@ function rowsIn(
     return `(${columns.map(({ sql }) => sql).join(', ')}) IN (${bind(rows)})`;
 
   // In a list of rows, MariaDB does not convert a text to its column's character set.
-  const blocks: string[] = [];
-  for (let start = 0; start < rows.length; start += BLOCK) {
-    const block = rows.slice(start, start + BLOCK);
-    blocks.push(and([asFilter(and(isAmong(block))), or(block.map(isRow))]));
-  }
-  return or(blocks);
+  return or(
+    chunks(rows, BLOCK).map((block) => and([asFilter(and(isAmong(block))), or(block.map(isRow))])),
+  );
 }
 
 /** In a list, a number that is given as text is compared as a double, and so equals its neighbours. */

@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
+import { identityOf } from '../../../util/lists.js';
 import type { Protection } from '../../conditions/protection.js';
-import { identityOf } from '../../internals/lists.js';
 import { type ColumnMetadata, rootOf } from '../../internals/metadata.js';
 import { Connection } from '../connection/connection.js';
 import { isKeptUpToDate } from '../rows/columns.js';

@@ -1,7 +1,7 @@
 import type { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { TRUE } from '../../../sql/condition.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
-import { chunks, identityOf } from '../../internals/lists.js';
+import { chunks, identityOf } from '../../../util/lists.js';
 import { isAmong, storedColumnsOf } from '../rows/columns.js';
 import { byKeys } from '../rows/named-rows.js';
 import { insertedRows } from '../rows/proposed-rows.js';
@@ -30,9 +30,9 @@ interface NewRow {
 /** A new row needs `CREATE` as it is stored, for itself and for its fields, and visible targets. */
 export class InsertCheck implements Check {
   readonly create: Requirement;
+  readonly links: readonly LinkCheck[];
   private readonly linkable: Requirement;
   private readonly fields: FieldRule[];
-  private readonly links: LinkCheck[];
   private readonly presets: Presets;
   private readonly rows = new Map<string, NewRow>();
   private identities?: Set<string>;
@@ -73,13 +73,6 @@ export class InsertCheck implements Check {
   get proposed(): Proposed {
     const { metadata, values } = this.change;
     return { metadata, values: values!, valueOf: (row, one) => insertedValue(metadata, row, one) };
-  }
-
-  /** Looks at the targets of links. Tells whether all are allowed, whatever is written. */
-  async hasCertainLinks(): Promise<boolean> {
-    if (this.links.some(({ isComputed }) => isComputed)) return false;
-    await this.before();
-    return this.links.every(({ isCertain }) => isCertain);
   }
 
   /**

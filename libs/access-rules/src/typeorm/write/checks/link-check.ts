@@ -1,8 +1,8 @@
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
+import { groupBy } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { kindOf } from '../../conditions/sql/column-kind.js';
-import { groupBy } from '../../internals/lists.js';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../../internals/metadata.js';
 import { isAmong, referencedBy } from '../rows/columns.js';
 import type { StoredRow } from '../rows/row-query.js';
@@ -41,6 +41,13 @@ export class LinkCheck {
       if (targets.every(({ requirement }) => requirement.isAlways)) return [];
       return [new LinkCheck(set, change, targets, proposals)];
     });
+  }
+
+  /** Looks at the targets. Tells whether all are allowed, whatever is written. */
+  static async areCertain(links: readonly LinkCheck[]): Promise<boolean> {
+    if (links.some(({ isComputed }) => isComputed)) return false;
+    for (const link of links) if (!link.isCertain) await link.before();
+    return links.every(({ isCertain }) => isCertain);
   }
 
   private constructor(

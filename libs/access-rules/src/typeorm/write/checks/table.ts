@@ -2,8 +2,8 @@ import type { EntityMetadata } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { OwnerFields } from '../../../rule/access-rule.interface.js';
 import { allOf, andThen, type MaybePromise } from '../../../rule/maybe-promise.js';
+import { groupBy } from '../../../util/lists.js';
 import type { Protection } from '../../conditions/protection.js';
-import { groupBy } from '../../internals/lists.js';
 import {
   type ColumnMetadata,
   entityClassOf,

@@ -1,7 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { and, FALSE } from '../../../sql/condition.js';
+import { and, asFlag, FALSE } from '../../../sql/condition.js';
+import { groupBy } from '../../../util/lists.js';
+import type { Catalog } from '../../conditions/sql/catalog.js';
 import { toDriverSql } from '../../internals/builder.js';
-import { groupBy } from '../../internals/lists.js';
 import { type ColumnMetadata, rootOf } from '../../internals/metadata.js';
 import { isAmong, isKeptUpToDate, overlap } from '../rows/columns.js';
 import { columnsReadBy, type Requirement } from '../rows/requirement.js';
@@ -21,6 +22,11 @@ export interface Proposed {
   readonly stored?: readonly RowTest[];
 }
 
+/** PostgreSQL and MariaDB can. MySQL has another syntax for rows of values, and no RETURNING. */
+export function canJudgeValues({ dialect, dataSource }: Catalog): boolean {
+  return !!dialect.proposals && dataSource.driver.isReturningSqlSupported('insert');
+}
+
 /**
  * Judges values before they are written, so that one select does the look-ups for old and new rows.
  * If all pass, it gives a test that looks nothing up, and that holds only for a row which meets the
@@ -35,10 +41,8 @@ export async function judgeValues(
   const { connection } = set;
   const { catalog } = connection;
   const { dialect } = catalog;
-  const { proposals } = dialect;
-  // MySQL, unlike MariaDB, has another syntax for rows of values, and no RETURNING.
-  if (!proposals || !catalog.dataSource.driver.isReturningSqlSupported('insert')) return undefined;
-  if (!parts.every((part) => isForeseeable(set, part, proposed))) return undefined;
+  if (!canJudgeValues(catalog) || !parts.every((part) => isForeseeable(set, part, proposed)))
+    return undefined;
   const read = columnsReadBy(parts, metadata);
   const keys = keysOf(set, read, proposed);
   if (!keys) return undefined;
@@ -49,11 +53,11 @@ export async function judgeValues(
     ...groupBy(columnsReadBy(lookups, metadata), (column) => isAmong(column, changed)).values(),
   ];
   const textsOf = (sql: RowSql): string[] =>
-    groups.map((group) => proposals.rowText(group.map((column) => sql.column(column))));
+    groups.map((group) => dialect.proposals!.rowText(group.map((column) => sql.column(column))));
 
   const sql = new RowSql(catalog, rootOf(metadata), catalog.escape('judged'));
   sql.count = stored.length > 0 ? values.length : keys.length;
-  const items = [`CASE WHEN ${sql.meets(...parts)} THEN 1 ELSE 0 END`, ...textsOf(sql)];
+  const items = [asFlag(sql.meets(...parts)), ...textsOf(sql)];
   const selection = items.map((item, index) => `${item} AS acl_c${index}`).join(', ');
   const text = `SELECT ${selection} FROM (${rowsOf(sql, read, keys, stored)}) ${sql.qualifier}`;
   const { records } = (await connection.send(

@@ -1,5 +1,5 @@
 import { and, TRUE } from '../../../sql/condition.js';
-import { chunks } from '../../internals/lists.js';
+import { chunks } from '../../../util/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Requirement } from './requirement.js';
 import type { RowQuery, SelectOptions, StoredRow } from './row-query.js';

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { and, FALSE, TRUE } from '../../../sql/condition.js';
+import { and, asFlag, FALSE, TRUE } from '../../../sql/condition.js';
+import { identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { toDriverSql } from '../../internals/builder.js';
-import { identityOf } from '../../internals/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { Connection } from '../connection/connection.js';
 import { partsOf, type Requirement } from './requirement.js';
@@ -63,9 +63,7 @@ export class RowQuery {
       if (twin) this.places.set(part, this.places.get(twin)!);
       else this.tested.push(part);
       this.add(part, (sql) =>
-        this.assumed.some((other) => other.equals(part))
-          ? '1'
-          : `CASE WHEN ${sql.meets(part)} THEN 1 ELSE 0 END`,
+        this.assumed.some((other) => other.equals(part)) ? '1' : asFlag(sql.meets(part)),
       );
     }
     return this;
@@ -78,7 +76,7 @@ export class RowQuery {
   }
 
   ask(test: RowTest): this {
-    this.add(test, (sql) => `CASE WHEN ${test(sql)} THEN 1 ELSE 0 END`);
+    this.add(test, (sql) => asFlag(test(sql)));
     return this;
   }
 

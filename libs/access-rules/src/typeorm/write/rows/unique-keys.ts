@@ -13,6 +13,11 @@ export function uniqueKeysOf(metadata: EntityMetadata): ColumnMetadata[][] {
     .filter((set): set is ColumnMetadata[] => set.length > 0 && !set.includes(undefined));
 }
 
+/** What new rows come to hold in the columns of one key. */
+export function newKeysOf(key: readonly ColumnMetadata[], rows: readonly Values[]): unknown[][] {
+  return rows.map((row) => key.map((column) => newValue(row, column)));
+}
+
 /** The stored rows, hidden or not, that share one of these keys with a new row. */
 export async function findConflicts(
   query: RowQuery,
@@ -22,8 +27,8 @@ export async function findConflicts(
 ): Promise<StoredRow[]> {
   const found = new Map<string, StoredRow>();
   for (const key of keys) {
-    const values = rows.map((row) => key.map((column) => newValue(row, column)));
-    for (const row of await byValues(key, values).find(query, lock)) found.set(row.identity(), row);
+    const met = await byValues(key, newKeysOf(key, rows)).find(query, lock);
+    for (const row of met) found.set(row.identity(), row);
   }
   return [...found.values()];
 }

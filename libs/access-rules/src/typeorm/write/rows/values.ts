@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { integerBitsOf, kindOf } from '../../conditions/sql/column-kind.js';
-import { identityOf } from '../../internals/lists.js';
 import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
 
 /** Stands for a value that the database computes. */

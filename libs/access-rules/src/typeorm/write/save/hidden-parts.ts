@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { groupBy } from '../../../util/lists.js';
 import { viewOf } from '../../internals/builder.js';
-import { groupBy } from '../../internals/lists.js';
 import {
   type ColumnMetadata,
   junctionColumnsOf,

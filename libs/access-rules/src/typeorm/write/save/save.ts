@@ -1,6 +1,6 @@
 import type { EntityMetadata, EntityTarget, ObjectLiteral, SaveOptions } from 'typeorm';
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
-import { chunks } from '../../internals/lists.js';
+import { chunks } from '../../../util/lists.js';
 import {
   addLinkSubjects,
   type Operation,

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ObjectLiteral } from 'typeorm';
+import { identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { identityOf } from '../../internals/lists.js';
 import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
 import { append } from '../../internals/object-graph.js';
 import type { Subject } from '../../internals/persistence.js';

@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { groupBy, identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
-import { groupBy, identityOf } from '../../internals/lists.js';
 import { type ColumnMetadata, endsOf } from '../../internals/metadata.js';
 import { type Subject, valueSetOf } from '../../internals/persistence.js';
 import type { Change, Linking, Removal, Update } from '../checks/change.js';

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
+import { listOf } from '../../../util/lists.js';
 import { mainMetadataOf, type OpenBuilder, toDriverSql } from '../../internals/builder.js';
-import { listOf } from '../../internals/lists.js';
 import { plainManager } from '../../internals/unfiltered.js';
 import type { Guard } from '../../read/guard.js';
 import type { ProtectedBuilder } from '../../read/rendering.js';

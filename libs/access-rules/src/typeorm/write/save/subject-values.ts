@@ -1,4 +1,4 @@
-import { groupBy } from '../../internals/lists.js';
+import { groupBy } from '../../../util/lists.js';
 import type { Subject } from '../../internals/persistence.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { Presets } from '../checks/presets.js';

@@ -1,5 +1,5 @@
+import { groupBy } from '../../../util/lists.js';
 import type { Protection } from '../../conditions/protection.js';
-import { groupBy } from '../../internals/lists.js';
 import type { Subject } from '../../internals/persistence.js';
 import { loadedUnder } from '../../read/loaded-under.js';
 import { WriteRules } from '../checks/write-rules.js';

@@ -1,5 +1,5 @@
 import { AccessDeniedError } from '../../../errors/access-denied.error.js';
-import { groupBy } from '../../internals/lists.js';
+import { groupBy } from '../../../util/lists.js';
 import type { RelationMetadata } from '../../internals/metadata.js';
 import { membersOf } from '../../internals/object-graph.js';
 import type { Subject } from '../../internals/persistence.js';

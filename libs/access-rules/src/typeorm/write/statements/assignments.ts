@@ -6,7 +6,8 @@ import type { Plan } from '../../read/walker/plan.js';
 /** One `name = value` of an UPDATE or an upsert. Names are in lower case. */
 export interface Assignment {
   readonly names: readonly string[];
-  /** Where its right side is in the SQL. */
+  /** Its right side, and where that is in the SQL. */
+  readonly text: string;
   readonly start: number;
   readonly end: number;
   /** The names that its right side mentions. */
@@ -73,5 +74,5 @@ function assignmentOf(sql: string, left: readonly Token[], right: readonly Token
   const isIncoming = isColumn && (isExcluded || isValues);
   const parameter = /^:(\w[\w.]*)$/.exec(text)?.[1];
   const isNull = /^null$/i.test(text);
-  return { names, start, end, reads: isIncoming ? [] : reads, parameter, isNull, isIncoming };
+  return { names, text, start, end, reads: isIncoming ? [] : reads, parameter, isNull, isIncoming };
 }

@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryResult } from 'typeorm';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
-import { identityOf, listOf } from '../../internals/lists.js';
+import { identityOf, listOf } from '../../../util/lists.js';
 import { byValues } from '../rows/named-rows.js';
 import type { RowQuery, StoredRow } from '../rows/row-query.js';
 import { findConflicts, uniqueKeysOf } from '../rows/unique-keys.js';

@@ -1,5 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
-import { listOf } from '../../internals/lists.js';
+import { listOf } from '../../../util/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import { distinct, isAmong, storedColumnsOf } from '../rows/columns.js';
 import { asKey, FROM_SQL, storedValue, type Values } from '../rows/values.js';

@@ -145,7 +145,7 @@ export class Statement {
       ({ names }) => names.includes(databaseName.toLowerCase()),
     );
     const text = `${this.connection.catalog.escape(databaseName)} + 1`;
-    if (!step || sql.slice(step.start, step.end) !== text) return this;
+    if (step?.text !== text) return this;
     const marked = `${CONDITION_START}${text}${CONDITION_END}`;
     return this.withText(sql.slice(0, step.start) + marked + sql.slice(step.end));
   }

@@ -2,6 +2,7 @@ import type { QueryResult } from 'typeorm';
 import { and } from '../../../sql/condition.js';
 import type { PassedOver, Update } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
+import { LinkCheck } from '../checks/link-check.js';
 import { RemovalCheck } from '../checks/removal-check.js';
 import type { StoredRows } from '../checks/stored-rows.js';
 import { UpdateCheck } from '../checks/update-check.js';
@@ -37,38 +38,39 @@ export function planUpdate(set: ChangeSet, statement: Statement, passesOver: Pas
   const change = updateOf(statement, passesOver);
   const check = new UpdateCheck(set, change);
   const { stored } = check.demands;
-  const fits = passesOver === 'forbidden' && fitsInWhere(stored, statement);
-  const { metadata, assigned, values } = change;
-  const changed = assigned.filter(
-    (column) => !stored.permit.pins(metadata, column, values![0]!.of(column)),
-  );
-  // If no rule reads what changes, a row that passes before passes after: one statement will do.
-  const isSimple = fits && !check.mayFailAfter([{ ...change, assigned: changed }]);
   const whole = async (): Promise<QueryResult> => {
     await connection.answer(() => statement.askRules());
     await set.admit([check]);
     return denyingFirst(
       connection,
       () => statement.runOn(check.rows.map(({ before }) => before)),
-      (violation) => check.judgeUnwritten(values![0]!, violation),
+      (violation) => check.judgeUnwritten(change.values![0]!, violation),
     );
   };
 
   return async () => {
     if (!check.isNeeded) return statement.run({});
-    if (!fits) return whole();
-    if (!isSimple) return runAlone(set, statement, () => updateAlone(set, statement, check), whole);
+    if (passesOver !== 'forbidden' || !fitsInWhere(stored, statement)) return whole();
+    if (!staysPermitted(check))
+      return runAlone(set, statement, () => updateAlone(set, statement, check), whole);
     // With its targets in the WHERE, it needs a look at them only if it has changed nothing.
     const targets = check.links.map((link) => link.asCondition());
     const isWhole = targets.every((one) => !!one) && !connection.catalog.dialect.sharesConnection;
     const result = isWhole ? await runLimited(statement, stored, targets) : undefined;
     if (result && (result.affected || targets.length === 0)) return result;
-    for (const link of check.links) await link.before();
     // The look allows more than the WHERE did, such as a hidden row that this transaction has made.
-    return check.links.every(({ isCertain }) => isCertain)
-      ? runLimited(statement, stored)
-      : whole();
+    return (await LinkCheck.areCertain(check.links)) ? runLimited(statement, stored) : whole();
   };
+}
+
+/** If no rule reads what changes, a row that passes before passes after: its WHERE will do. */
+function staysPermitted(check: UpdateCheck): boolean {
+  const { change, demands } = check;
+  const { metadata, assigned, values } = change;
+  const changed = assigned.filter(
+    (column) => !demands.stored.permit.pins(metadata, column, values![0]!.of(column)),
+  );
+  return !check.mayFailAfter([{ ...change, assigned: changed }]);
 }
 
 /** A delete, soft delete or restore. */

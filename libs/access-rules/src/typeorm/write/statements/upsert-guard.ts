@@ -61,15 +61,15 @@ export function guardUpsert(
 }
 
 /** Holds at a conflict if the row's primary key will stay as it is, letter for letter. */
-export function keepsKey({ metadata, plan }: Statement, clause: SetClause, sql: RowSql): string {
+export function keepsKey({ metadata }: Statement, clause: SetClause, sql: RowSql): string {
   const { dialect } = sql.catalog;
   const assigned = metadata.primaryColumns.filter((column) => isAmong(column, clause.columns));
   return and(
     assigned.map((column) => {
-      const { isIncoming, start, end } = clause.assignmentOf(column) ?? {};
-      if (!isIncoming) return FALSE;
+      const assignment = clause.assignmentOf(column);
+      if (!assignment?.isIncoming) return FALSE;
       const stored = sql.column(column);
-      const sides = [stored.sql, plan.sql.slice(start, end)];
+      const sides = [stored.sql, assignment.text];
       // PostgreSQL also spells equal numbers in several ways.
       const isText = dialect.isStrictlyTyped || (stored.form === 'text' && !stored.isBinary);
       return sides.map((side) => (isText ? dialect.exactText(side) : side)).join(' = ');

@@ -97,10 +97,7 @@ export class HiddenInUpsert {
       );
       if (!met.every((row) => row.passes(isSeen))) return undefined;
       const keys = completeKeys(met.map((row) => row.texts(columns))) as Key[];
-      const isGiven = incoming.map((column) => {
-        const { start, end } = clause.assignmentOf(column)!;
-        return `${statement.plan.sql.slice(start, end)} IS NOT NULL`;
-      });
+      const isGiven = incoming.map((column) => `${clause.assignmentOf(column)!.text} IS NOT NULL`);
       tests.push((sql) => or([and(isGiven), isEmpty(sql), sql.hasKey(columns, keys)]));
     }
     return (sql) => and(tests.map((test) => test(sql)));

@@ -197,11 +197,6 @@ export class Upsert {
     );
   }
 
-  /** At first none: MySQL would lock the gaps where new keys go, and two upserts deadlock. */
-  private get lock(): 'change' | undefined {
-    return this.attempt > 0 ? 'change' : undefined;
-  }
-
   private updateOf(
     values: readonly Values[] | undefined,
     passesOver: 'forbidden' | 'none',
@@ -210,7 +205,9 @@ export class Upsert {
     const { metadata } = statement;
     const keys = conflictKeys(statement);
     const find: NamedRows['find'] = async (query, ...request) => {
-      const found = await findConflicts(set.query(metadata), keys, values ?? [], this.lock);
+      // At first none: MySQL would lock the gaps where new keys go, and two upserts deadlock.
+      const lock = this.attempt > 0 ? 'change' : undefined;
+      const found = await findConflicts(set.query(metadata), keys, values ?? [], lock);
       const named = byKeys(
         metadata.primaryColumns,
         found.map(({ key }) => key),

@@ -2,6 +2,7 @@ import { and, TRUE } from '../../../../sql/condition.js';
 import type { ExpressionMap } from '../../../internals/builder.js';
 import type { ChangeSet } from '../../checks/change-set.js';
 import type { InsertCheck } from '../../checks/insert-check.js';
+import { LinkCheck } from '../../checks/link-check.js';
 import { judgeValues } from '../../checks/value-check.js';
 import { partsOf } from '../../rows/requirement.js';
 import { insertRunner } from '../inserted-rows.js';
@@ -21,7 +22,7 @@ export function insertAlone(set: ChangeSet, statement: Statement, check: InsertC
   ]);
 
   return async () => {
-    if (!(await check.hasCertainLinks())) return undefined;
+    if (!(await LinkCheck.areCertain(check.links))) return undefined;
     const isJudged = ahead.length > 0 ? await judgeValues(set, ahead, check.proposed) : () => TRUE;
     if (!isJudged) return undefined;
     const query = set

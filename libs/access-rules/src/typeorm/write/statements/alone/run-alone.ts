@@ -1,5 +1,6 @@
 import type { QueryResult } from 'typeorm';
 import type { ChangeSet } from '../../checks/change-set.js';
+import { canJudgeValues } from '../../checks/value-check.js';
 import type { Statement } from '../statement.js';
 import { driverErrorOf } from '../violations.js';
 
@@ -35,10 +36,7 @@ export async function runAlone(
   return result ?? whole();
 }
 
-/** It reads no table, on a server whose inserts return their rows. */
 function canFailAlone({ connection, builder, plan }: Statement): boolean {
-  const { dialect, dataSource } = connection.catalog;
-  if (dialect.sharesConnection) return false;
-  if (builder.expressionMap.insertFromSelect || plan.tables.length > 1) return false;
-  return dataSource.driver.isReturningSqlSupported('insert');
+  const readsTables = !!builder.expressionMap.insertFromSelect || plan.tables.length > 1;
+  return !readsTables && canJudgeValues(connection.catalog);
 }

@@ -1,6 +1,7 @@
 import { and, TRUE } from '../../../../sql/condition.js';
 import type { ColumnMetadata } from '../../../internals/metadata.js';
 import type { ChangeSet } from '../../checks/change-set.js';
+import { LinkCheck } from '../../checks/link-check.js';
 import type { UpdateCheck } from '../../checks/update-check.js';
 import { judgeValues } from '../../checks/value-check.js';
 import { isAmong, isKeptUpToDate } from '../../rows/columns.js';
@@ -48,8 +49,7 @@ export function updateAlone(
       changed: assigned,
     });
   return async () => {
-    for (const link of links) await link.before();
-    if (!links.every(({ isCertain }) => isCertain)) return undefined;
+    if (!(await LinkCheck.areCertain(links))) return undefined;
     const isJudged = ahead.length > 0 ? await judge() : () => TRUE;
     if (!isJudged) return undefined;
     const sql = statement.rowSql();

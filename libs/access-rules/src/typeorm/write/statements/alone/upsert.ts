@@ -2,12 +2,14 @@ import { and } from '../../../../sql/condition.js';
 import type { ColumnMetadata } from '../../../internals/metadata.js';
 import type { ChangeSet } from '../../checks/change-set.js';
 import type { InsertCheck } from '../../checks/insert-check.js';
+import { LinkCheck } from '../../checks/link-check.js';
 import type { UpdateCheck } from '../../checks/update-check.js';
 import { judgeValues } from '../../checks/value-check.js';
 import { isAmong } from '../../rows/columns.js';
 import { columnsReadBy, partsOf } from '../../rows/requirement.js';
 import type { RowTest } from '../../rows/row-sql.js';
-import { completeKeys, newValue, type Values } from '../../rows/values.js';
+import { newKeysOf } from '../../rows/unique-keys.js';
+import { completeKeys, type Values } from '../../rows/values.js';
 import { insertRunner } from '../inserted-rows.js';
 import type { Statement } from '../statement.js';
 import type { SetClause } from '../statement-values.js';
@@ -58,7 +60,7 @@ export function upsertAlone(
   };
 
   return async () => {
-    if (!(await insert.hasCertainLinks())) return undefined;
+    if (!(await LinkCheck.areCertain(insert.links))) return undefined;
     const hasNoHiddenLink = await hidden.ruleOutLinks();
     if (!hasNoHiddenLink) return undefined;
     const after: RowTest | undefined = isExact ? (sql) => sql.meets(create) : await judge();
@@ -75,6 +77,6 @@ export function upsertAlone(
 }
 
 function conflictsIn(key: readonly ColumnMetadata[], values: readonly Values[]): RowTest {
-  const keys = completeKeys(values.map((row) => key.map((column) => newValue(row, column))));
+  const keys = completeKeys(newKeysOf(key, values));
   return (sql) => sql.holds(key, keys);
 }
