@@ -1,4 +1,4 @@
-import { Column, Entity, type EntityManager, PrimaryColumn } from 'typeorm';
+import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
 import { rule } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
 import { Chance } from './drawn/chance.js';
@@ -23,6 +23,12 @@ class Pass {
   @Column() mayBeMade!: number;
 }
 
+@Entity()
+class Booking {
+  @PrimaryColumn() id!: number;
+  @ManyToOne(() => Seat) seat!: Seat;
+}
+
 const STORED = [
   { id: 1, code: 'a', ticket: 1, mayBeMade: 0, mayBeEdited: 1, origin: 'stored' },
   { id: 2, code: 'b', ticket: null, mayBeMade: 1, mayBeEdited: 1, origin: 'stored' },
@@ -42,7 +48,7 @@ const upsert =
 
 describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name) => {
   const stage = useStage(name, {
-    entities: [Seat, Pass],
+    entities: [Seat, Pass, Booking],
     rules: [
       rule({ entityClass: [Seat, Pass], permission: 'CREATE' }, (criteria) =>
         criteria.andExpression(is('mayBeMade', 1)),
@@ -79,6 +85,25 @@ describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name)
       expect(await stage.rows('seat')).toEqual(STORED);
     },
   );
+
+  test.each([
+    ['alone', []],
+    ['in a batch', [seat(2, 'b'), seat(6, 'c')]],
+  ])("gets the database's error for a key that others point at, %s", async (_, others) => {
+    await stage.reset({ booking: [{ id: 1, seatId: 1 }] });
+    const outcome = await outcomeOf(stage.as(upsert([seat(5, 'a'), ...others])));
+    expect(outcome).toMatch(/foreign key constraint/i);
+    expect(await stage.rows('seat')).toEqual(STORED);
+    await stage.denied(upsert([seat(5, 'a', 1, 0), ...others]));
+  });
+
+  test("gets the database's error for a key that a visible row has", async () => {
+    const outcome = await outcomeOf(stage.as(upsert([seat(2, 'a')])));
+    const plain = await outcomeOf(upsert([seat(2, 'a')])(stage.dataSource.manager));
+    expect(plain).toMatch(/duplicate|unique/i);
+    expect(outcome).toBe(plain);
+    await stage.denied(upsert([seat(2, 'a', 1, 0)]));
+  });
 
   test('sets the part of a key that its rows share', async () => {
     const pass = (code: string, id: number) => ({ tenant: 1, id, code, mayBeMade: 1 });

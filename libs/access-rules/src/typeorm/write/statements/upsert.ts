@@ -1,4 +1,5 @@
 import type { QueryResult } from 'typeorm';
+import { AccessDeniedError } from '../../../errors/access-denied.error.js';
 import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { and } from '../../../sql/condition.js';
 import type { Violation } from '../../../sql/dialects/write/write-dialect.js';
@@ -10,7 +11,7 @@ import { overlap } from '../rows/columns.js';
 import { byKeys, type NamedRows } from '../rows/named-rows.js';
 import type { RowTest } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
-import type { Values } from '../rows/values.js';
+import { FROM_SQL, type Values } from '../rows/values.js';
 import { runAlone } from './alone/run-alone.js';
 import { upsertAlone } from './alone/upsert.js';
 import { type Inserted, insertRunner, untoldRows } from './inserted-rows.js';
@@ -126,9 +127,12 @@ export class Upsert {
     return written.result;
   }
 
+  private get lockedIdentities(): Set<string> {
+    return new Set(this.update.rows.map(({ before }) => before.identity()));
+  }
+
   private recordNew({ rows, isInOrder }: Inserted): void {
-    const { update, values } = this;
-    const locked = new Set(update.rows.map(({ before }) => before.identity()));
+    const { values, lockedIdentities: locked } = this;
     const others = rows.filter((row) => !locked.has(row.identity()));
     const isPaired = isInOrder && values?.length === rows.length;
     const theirs = isPaired
@@ -160,25 +164,34 @@ export class Upsert {
 
   /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
   private async judgeUnwritten(violation: Violation): Promise<void> {
-    const { set, values, clause, update } = this;
+    const { set, statement, values, clause, update } = this;
     const isSortable = values && update.rows.length > 0 && values.length <= MAX_EXAMINED;
     if (!isSortable) return this.insert.judgeUnwritten(values, violation);
     const fresh: Values[] = [];
     for (const row of values) {
-      const check = new UpdateCheck(set, this.updateOf([row], 'none'));
+      const given = clause.values(row);
+      const movedKey = statement.metadata.primaryColumns.filter(
+        (column) => given.of(column) != null && given.of(column) !== FROM_SQL,
+      );
+      const check = new UpdateCheck(set, { ...this.updateOf([row], 'none'), movedKey });
       await check.before();
       check.isKept = update.isKept;
       if (check.rows.length === 0) fresh.push(row);
-      else await check.judgeUnwritten(clause.values(row), violation);
+      else await check.judgeUnwritten(given, violation);
     }
     await this.insert.judgeUnwritten(fresh, violation);
   }
 
   private async denyForbidden(): Promise<void> {
-    const { set, values, insert, update } = this;
+    const { set, statement, values, insert, update } = this;
     // A forbidden insert gets the same answer whether or not it meets a hidden row.
     if (update.rows.length === 0) await insert.judgeUnwritten(values, 'other');
-    await new UpdateCheck(set, this.updateOf(values, 'none')).before();
+    const all = new UpdateCheck(set, this.updateOf(values, 'none'));
+    await all.before();
+    // That check excuses a hidden row which the transaction has made. An upsert does not.
+    const locked = this.lockedIdentities;
+    if (all.rows.some(({ before }) => set.isNew(before) && !locked.has(before.identity())))
+      throw new AccessDeniedError('EDIT', statement.metadata.name);
   }
 
   private refusal(): Error {
