@@ -198,6 +198,21 @@ describe.each(DATABASES)('on %s', (name) => {
       },
     );
 
+    test("is one statement beside another entity's subscriber", async () => {
+      stage.subscribe({ listenTo: () => Task, beforeUpdate() {}, beforeInsert() {} });
+      await sends(['UPDATE'], update({ stage: 'held' }));
+    });
+
+    test.each([Ticket, Object])('undoes what a subscriber to %p wrote', async (target) => {
+      stage.subscribe({
+        listenTo: () => target,
+        beforeUpdate: ({ manager }) => manager.insert(Unit, { id: 9 }),
+      });
+      await stage.denied(update({ stage: 'closed' }));
+      await stage.as(update({ stage: 'held' }));
+      expect(await stage.column('unit', 'id')).toContain(9);
+    });
+
     test('is judged by what its SQL computes', async () => {
       await stage.denied((manager) => manager.increment(Ticket, { id: 1 }, 'weight', 32_766));
       await stage.as((manager) => manager.increment(Ticket, { id: 1 }, 'weight', 2));

@@ -7,6 +7,7 @@ import {
   SelectQueryBuilder,
   UpdateQueryBuilder,
 } from 'typeorm';
+import { Broadcaster } from 'typeorm/subscriber/Broadcaster.js';
 import { kindOfBuilder } from './builder.js';
 
 // These tests read TypeORM itself. If one fails after an upgrade, a new way round the rules may
@@ -85,6 +86,7 @@ test.each<[string, any, string]>([
   ],
   ['UpdateQueryBuilder', UpdateQueryBuilder, 'createOrderByExpression createLimitExpression'],
   ['InsertQueryBuilder', InsertQueryBuilder, 'getInsertedColumns'],
+  ['Broadcaster', Broadcaster, 'isAllowedSubscriber'],
 ])('%s has the non-public methods that the library calls', (_, type, names) => {
   expect(names.split(' ').filter((name) => typeof type.prototype[name] !== 'function')).toEqual([]);
 });

@@ -1,5 +1,6 @@
-import type { EntitySubscriberInterface, QueryResult } from 'typeorm';
-import { type ExpressionMap, viewOf } from '../../internals/builder.js';
+import type { QueryResult } from 'typeorm';
+import { viewOf } from '../../internals/builder.js';
+import { isHeardBefore } from '../../internals/subscribers.js';
 import type { ProtectedBuilder } from '../../read/rendering.js';
 import type { PassedOver } from '../checks/change.js';
 import type { ChangeSet } from '../checks/change-set.js';
@@ -28,9 +29,7 @@ export async function runStatements(
     const maps = writes.map(({ builder }) => builder.expressionMap);
     const isAnnounced = maps.some(({ useTransaction }) => useTransaction);
     // A denial must also undo what subscribers wrote.
-    const hasSubscribers = maps.some((map) =>
-      isHeardBefore(map, rules.catalog.dataSource.subscribers),
-    );
+    const hasSubscribers = maps.some((map) => isHeardBefore(map, connection.runner));
     set.isOneStatement = writes.length === 1;
     const beginsEarly = isAnnounced || hasSubscribers || !set.isOneStatement;
     for (const [index, write] of writes.entries()) {
@@ -60,7 +59,7 @@ async function prepare(
   isLast: boolean,
 ): Promise<() => Promise<unknown>> {
   const { connection } = set;
-  const isHeard = isHeardBefore(builder.expressionMap, connection.catalog.dataSource.subscribers);
+  const isHeard = isHeardBefore(builder.expressionMap, connection.runner);
   const send = async (view: ProtectedBuilder): Promise<QueryResult> => {
     if (isHeard) await connection.assertOpen();
     const statement = await connection.answer(() => Statement.of(view, connection));
@@ -74,13 +73,4 @@ async function prepare(
   const plain = runnerFor(connection);
   const runner = readBack ? runnerFor(connection, { manager: readBack(plain) }) : plain;
   return () => execute(sendingThrough(builder, runner, send));
-}
-
-function isHeardBefore(
-  map: ExpressionMap,
-  subscribers: readonly EntitySubscriberInterface[],
-): boolean {
-  if (!map.callListeners || subscribers.length === 0) return false;
-  if (map.queryType === 'insert') return subscribers.some(({ beforeInsert }) => beforeInsert);
-  return map.queryType === 'update' && subscribers.some(({ beforeUpdate }) => beforeUpdate);
 }
