@@ -10,6 +10,7 @@ import { ObjectDrawer } from './objects.js';
 import { copyOf, type Setting, targetOf } from './perform.js';
 import { type DrawnUser, ruleFor } from './policy.js';
 import type { Rights } from './rights.js';
+import { stamp } from './stamper.js';
 import { World } from './world.js';
 import type { Write } from './writes.js';
 
@@ -54,7 +55,6 @@ export class Bench implements Setting {
     readonly close: () => Promise<unknown>,
   ) {
     if (model.isProtected) (app.acl as any).protect?.(dataSource);
-    const stamp = ({ entity }: any) => void (entity?.amount === 7 && (entity.level = 3));
     if (model.hasStamper) dataSource.subscribers.push({ beforeInsert: stamp, beforeUpdate: stamp });
   }
 

@@ -1,6 +1,6 @@
 import { kindOf, type Row } from '../support/tables.js';
 import { persistIntent } from './persist-intent.js';
-import { type EntityName, foreignKeyOf, linkOf } from './model.js';
+import { foreignKeyOf, linkOf } from './model.js';
 import { copyOf, isReturning, type Setting } from './perform.js';
 import type { Verdict } from './verdict.js';
 import type { World } from './world.js';
@@ -63,16 +63,7 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
 function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict): Write[] {
   const { before } = verdict;
   const { entity, kind } = write;
-  const isByAnyKey = kind === 'upsert' && kindOf(setting.dataSource) === 'mariadb';
-  const met = write.objects.map((object) =>
-    before.world.rows[entity].filter(
-      (row) =>
-        row.code === object.code || (isByAnyKey && sharesItem(before.world, entity, row, object)),
-    ),
-  );
-  const isTangled =
-    met.some((rows) => rows.length > 1) || new Set(met.flat()).size < met.flat().length;
-  if (isByAnyKey && isTangled) verdict.isTangled = true;
+  const met = metBy(setting, before.world, write);
   const objects = copyOf(write.objects).map((object, index) => {
     const [stored] = met[index];
     if (!stored) return { ...before.presets(entity), ...object };
@@ -109,12 +100,37 @@ function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict)
     : [{ ...write, objects }];
 }
 
-/** A badge's link to its item is unique, and MariaDB's upsert meets a row by any unique key. */
-function sharesItem(world: World, entity: EntityName, row: Row, object: Row): boolean {
-  if (entity !== 'Badge') return false;
-  return foreignKeyOf(world.model, linkOf(world.model, entity, 'item')).every(
-    ([part, name]) => row[name] != null && row[name] === (object.item?.[part] ?? object[name]),
+/** For each object, the stored rows that it conflicts with. */
+function metBy(setting: Setting, world: World, write: Write & Insert): Row[][] {
+  return write.objects.map((object) =>
+    world.rows[write.entity].filter(
+      (row) => row.code === object.code || sharesItem(setting, write, row, object),
+    ),
   );
+}
+
+/** Whether rows of an upsert meet each other or one stored row, or one meets several. */
+export function isTangled(setting: Setting, world: World, write: Write): boolean {
+  if (write.kind !== 'upsert') return false;
+  const { objects } = write;
+  const met = metBy(setting, world, write);
+  return (
+    met.some((rows) => rows.length > 1) ||
+    new Set(met.flat()).size < met.flat().length ||
+    objects.some((one, at) =>
+      objects.slice(0, at).some((other) => sharesItem(setting, write, one, other)),
+    )
+  );
+}
+
+/** A badge's link to its item is unique, and MariaDB's upsert meets a row by any unique key. */
+function sharesItem({ model, dataSource }: Setting, write: Write, ...pair: [Row, Row]): boolean {
+  if (write.kind !== 'upsert' || write.entity !== 'Badge' || kindOf(dataSource) !== 'mariadb')
+    return false;
+  return foreignKeyOf(model, linkOf(model, 'Badge', 'item')).every(([part, name]) => {
+    const [one, other] = pair.map((row) => row.item?.[part] ?? row[name]);
+    return one != null && one === other;
+  });
 }
 
 /** Puts the stored value in the place of a null that stands for it, and tells whether there was one. */

@@ -2,6 +2,7 @@ import { TYPEORM_VERSION } from '../../support/typeorm.js';
 import type { Row } from '../support/tables.js';
 import { type EntityName, foreignKeyOf, type Link } from './model.js';
 import { copyOf } from './perform.js';
+import { stamp } from './stamper.js';
 import type { Verdict } from './verdict.js';
 import type { World } from './world.js';
 import type { Persist, Write } from './writes.js';
@@ -44,6 +45,12 @@ function visitsOf(
       );
     return [{ entity, object, row, via, path }, ...below];
   });
+}
+
+/** How many stored teams a save may update. */
+export function savedTeams(world: World, write: Write): number {
+  const visits = write.kind === 'save' ? visitsOf(world, write.entity, write.objects) : [];
+  return visits.filter(({ entity, row }) => entity === 'Team' && row).length;
 }
 
 /** A protected save writes no null over a null, where TypeORM's does. */
@@ -146,6 +153,9 @@ function keepHiddenValues(
     ) {
       verdict.assign(row!, [field]);
       verdict.isBlind = true;
+      // The subscriber hears of that update, even if the value was there already.
+      const isHeard = (write.saveOptions as Row | undefined)?.listeners !== false;
+      if (before.world.model.hasStamper && isHeard) stamp({ entity: object });
     }
   }
 }
@@ -198,6 +208,8 @@ function keepHiddenLinks(
     const missing = hidden.filter(
       (other) => !named.includes(other) && (seesDeleted || !other.deletedAt),
     );
-    value.push(...missing.map((other) => world.idOf(link.to, other)));
+    // No cascade may reach them, and TypeORM's passes over what is no object.
+    const holder = () => (write.kind === 'save' ? {} : () => {});
+    value.push(...missing.map((other) => Object.assign(holder(), world.idOf(link.to, other))));
   } else if (value === null && hidden.length > 0) delete object[link.name];
 }

@@ -5,10 +5,10 @@ import { attempt, type Bench, type Outcome } from './bench.js';
 import type { Chance } from './chance.js';
 import { changesBetween, differences, normalizer } from './compare.js';
 import { RESTRICTABLE } from './conditions.js';
-import { intentOf } from './intent.js';
+import { intentOf, isTangled } from './intent.js';
 import { columnOf, ENTITY_NAMES, foreignKeyOf, linkOf, VALUES } from './model.js';
 import { copyOf, perform } from './perform.js';
-import { dropIdleNulls } from './persist-intent.js';
+import { dropIdleNulls, savedTeams } from './persist-intent.js';
 import type { DrawnUser } from './policy.js';
 import { Rights } from './rights.js';
 import { Verdict } from './verdict.js';
@@ -34,11 +34,17 @@ export interface Finding {
 /** On MariaDB and SQLite TypeORM makes such an upsert, and then fails to read it back. */
 const READ_BACK_FAILURE = /entity id is not set|reading '/;
 
+/** The manual's refusals of an upsert whose rows meet each other, or the same stored row. */
+const TANGLE_REFUSAL = /cannot be (checked|compared)/;
+
 const STRAGGLERS = 20;
 
 const objectsOf = (write: Write) => ('objects' in write ? write.objects : undefined);
 const tallyOf = ({ status }: Outcome) =>
   status === 'done' ? 'allowed' : status === 'denied' ? status : 'failed';
+
+const changesOf = (before: World, after: World) =>
+  differences(changesBetween(before, before), changesBetween(before, after));
 
 /** Makes plain writes and takes them back. */
 function rehearse({ bench, rights }: Case, writes: Write[]) {
@@ -82,7 +88,11 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   if ('saveOptions' in write || 'load' in write)
     dropIdleNulls(rights.world, write.entity, write.objects);
   const [twin, objects] = [copyOf(write), copyOf(objectsOf(write))];
-  // A statement checks itself only where no subscriber comes before it.
+  // TypeORM reads one team back while it rewrites the paths below another, in no fixed order.
+  const { tree } = bench.model;
+  const racing =
+    tree === 'materialized-path' && savedTeams(rights.world, write) > 1 ? ['version'] : [];
+  // A subscriber that comes before a statement puts it into a transaction.
   const heard = drawn.chance.pick(['', 'after']);
   const plain = await bench.listen(heard, () => rehearse(drawn, [twin]));
   const checked = await bench.listen(heard, () => commit(drawn, write));
@@ -96,6 +106,8 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   }
   if (checked.status === 'denied' && write.kind === 'orIgnore' && dangles(rights.world, write))
     return { ...finding, mismatches: [] };
+  if (TANGLE_REFUSAL.test(checked.status) && isTangled(bench, rights.world, write))
+    return { ...finding, mismatches: changesOf(rights.world, checked.world) };
   if (checked.status !== 'done') return { ...finding, mismatches: [checked.message!] };
 
   const seen = ({ world, events }: typeof plain, result: any, made: Write) => ({
@@ -103,10 +115,11 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
     ...normalizer(
       rights.world,
       world,
+      racing,
     )({
       result: inOrder(made, result),
       objects: objectsOf(made),
-      events: bench.model.tree ? afterLast(events) : events,
+      events: tree ? afterLast(events) : events,
     }),
   });
   return {
@@ -174,14 +187,11 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
       write.kind === 'upsert'
     )
       return found();
-    const changes = differences(
-      changesBetween(rights.world, rights.world),
-      changesBetween(rights.world, checked.world),
-    );
+    const changes = changesOf(rights.world, checked.world);
     if (changes.length > 0) return found(`${checked.status}, and yet:`, ...changes);
     if (plain.status !== 'done') return found();
-    if (verdict.isTangled && /denied|cannot be (checked|compared)/.test(checked.status))
-      return found();
+    const isRefused = checked.status === 'denied' || TANGLE_REFUSAL.test(checked.status);
+    if (isRefused && isTangled(bench, rights.world, write)) return found();
     if (checked.status === 'denied' && reasons.length + doubts.length > 0) return found();
     return found(`${checked.message}, but expected: ${reasons.join(', ') || 'allowed'}`);
   }

@@ -18,8 +18,6 @@ export class Verdict {
   isBlind = false;
   /** No link is hidden for certain, as when neither the load nor the write checks relations. */
   isOpen = false;
-  /** Rows of an upsert meet one stored row, or one meets several. It need not be allowed. */
-  isTangled = false;
   /** The stored rows that count as updated whether or not they change, with the fields that are set. */
   private readonly assigned = new Map<Row, string[]>();
   private readonly touched = new Map<Row, EntityName>();

@@ -143,13 +143,20 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
     return { kind, objects, conflict: kind === 'upsert' ? conflict : undefined };
   };
 
-  const where = (permission: string) =>
+  // On MariaDB a delete's subquery may or may not see that delete's own cascade, as its plan goes.
+  const outlives = (other: EntityName) =>
+    other === entity ||
+    !world.model.shapes[other].links.some(
+      ({ to, onDelete }) => to === entity && onDelete === 'CASCADE',
+    );
+
+  const where = (permission: string, tables: readonly EntityName[] = ENTITY_NAMES) =>
     chance.either<Where>(
       () => ['keys', ids(permission)],
       () => ['keys', ids(permission)],
       () => ['level', chance.pick(VALUES.level)],
       () => (chance.oneIn(3) ? ['no amount'] : ['amount above', chance.pick([1, 2])]),
-      () => ['subquery', chance.pick(ENTITY_NAMES)],
+      () => ['subquery', chance.pick(tables)],
     );
 
   const update = (): Statement => {
@@ -205,7 +212,7 @@ export function drawWrite(chance: Chance, rights: Rights, style: Style): Write {
             kind: chance.pick(
               shape.isSoft ? ['delete', 'softDelete', 'softDelete', 'restore'] : ['delete'],
             ),
-            where: where('DELETE'),
+            where: where('DELETE', ENTITY_NAMES.filter(outlives)),
             isReturning: chance.oneIn(4),
           }),
         );
