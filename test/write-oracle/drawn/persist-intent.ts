@@ -93,6 +93,8 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
   if (isInTree && world.model.hasStamper && teams.some(({ object }) => object.amount === 7))
     verdict.isOpen = true;
   verdict.isBlind ||= isInTree;
+  // For that null it would also mend what an earlier statement has left in the closure table.
+  verdict.skipsClosure = isInTree && world.hasStaleClosure;
   dropIdleNulls(world, write.entity, objects, isInTree ? 'parent' : undefined);
   if (TYPEORM_VERSION === '1.0.0' && mixesLists(world, write.entity, objects)) {
     verdict.isOpen = true;
@@ -211,5 +213,9 @@ function keepHiddenLinks(
     // No cascade may reach them, and TypeORM's passes over what is no object.
     const holder = () => (write.kind === 'save' ? {} : () => {});
     value.push(...missing.map((other) => Object.assign(holder(), world.idOf(link.to, other))));
-  } else if (value === null && hidden.length > 0) delete object[link.name];
+  } else if (value === null && hidden.length > 0) {
+    // Left out, it would change which paths TypeORM rewrites.
+    if (link.name === 'parent' && world.model.tree) object.parent = world.idOf('Team', hidden[0]);
+    else delete object[link.name];
+  }
 }

@@ -208,6 +208,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   const seen = (world: World, results: any[]) => ({
     affected: affected(results),
     ...changesBetween(rights.world, world, ignored),
+    ...(verdict.skipsClosure && { team_closure: [] }),
   });
   return found(
     ...differences(seen(plain.world, plain.result), seen(checked.world, [checked.result])),

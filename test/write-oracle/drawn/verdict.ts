@@ -18,6 +18,8 @@ export class Verdict {
   isBlind = false;
   /** No link is hidden for certain, as when neither the load nor the write checks relations. */
   isOpen = false;
+  /** The closure table is not to be compared. */
+  skipsClosure = false;
   /** The stored rows that count as updated whether or not they change, with the fields that are set. */
   private readonly assigned = new Map<Row, string[]>();
   private readonly touched = new Map<Row, EntityName>();

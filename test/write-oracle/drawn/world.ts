@@ -40,6 +40,19 @@ export class World {
     this.pairs = tables[JUNCTION].map((row) => [end(row, 'Item'), end(row, 'Tag')]);
   }
 
+  /** Only a save keeps a closure table in step with the parents. */
+  get hasStaleClosure(): boolean {
+    const stored = this.tables.team_closure?.map(
+      (row) => `${row.id_ancestor} ${row.id_descendant}`,
+    );
+    const due = this.rows.Team.flatMap(({ id }) => {
+      const line = new Set([id]);
+      for (const one of line) line.add(this.find('Team', { id: one })?.parentId ?? id);
+      return [...line].map((ancestor) => `${ancestor} ${id}`);
+    });
+    return !!stored && stored.sort().join() !== due.sort().join();
+  }
+
   /** The key alone, as TypeORM takes it. */
   idOf(entity: EntityName, row: Row): Row {
     return Object.fromEntries(
