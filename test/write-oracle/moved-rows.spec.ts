@@ -68,6 +68,16 @@ describe.each(DATABASES)('on %s', (name) => {
     rows: { vault: [0, 1, 2].map((id) => ({ id, code: id, secret: id === 0 })), holder: [STORED] },
   });
 
+  test.each([1, 2])('an update of two rows to one key judges row %i too', async (id) => {
+    const holder = [1, 2].map((one) => ({
+      id: one,
+      email: `${one}`,
+      role: one === id ? 'user' : 'admin',
+    }));
+    await stage.reset({ holder });
+    await stage.denied((manager) => manager.update(Holder, [1, 2], { id: 5, role: 'admin' }));
+  });
+
   describe('an upsert that gives a row a new key', () => {
     test('keeps its hidden link and value', async () => {
       await stage.as(upsert({ id: 9, email: 'a', role: 'user', pin: null, vault: null }));
@@ -151,6 +161,17 @@ describe.each(DATABASES)('on %s', (name) => {
     test('a key that is met in another case is the same row', async () => {
       await stage.as(upsert({ id: 9, email: 'A', role: 'user' }));
       expect(await stage.rows('holder')).toEqual([{ ...STORED, id: 9, email: 'A' }]);
+    });
+
+    test('a default that the entity does not declare may fill a link', async () => {
+      await stage.reset({ vault: [{ id: 1, code: 1, secret: false }], holder: [] });
+      const alter = (how: string) =>
+        stage.dataSource.query(`ALTER TABLE deposit ALTER vaultId ${how}`);
+      await alter('SET DEFAULT 1');
+      await stage
+        .as((manager) => manager.insert(Deposit, { id: 1 }))
+        .finally(() => alter('DROP DEFAULT'));
+      expect(await stage.rows('deposit')).toEqual([{ id: 1, vaultId: 1 }]);
     });
 
     test('IGNORE does not turn a null into a link to the hidden row 0', async () => {

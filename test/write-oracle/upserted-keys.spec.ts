@@ -1,4 +1,11 @@
-import { Column, Entity, type EntityManager, ManyToOne, PrimaryColumn } from 'typeorm';
+import {
+  Column,
+  Entity,
+  type EntityManager,
+  ManyToOne,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+} from 'typeorm';
 import { rule } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
 import { Chance } from './drawn/chance.js';
@@ -21,6 +28,14 @@ class Pass {
   @PrimaryColumn() id!: number;
   @Column({ unique: true }) code!: string;
   @Column() mayBeMade!: number;
+}
+
+@Entity()
+class Voucher {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ unique: true }) code!: string;
+  @Column({ type: 'int', unique: true, nullable: true }) ticket!: number | null;
+  @Column() mayBeEdited!: number;
 }
 
 @Entity()
@@ -48,12 +63,12 @@ const upsert =
 
 describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name) => {
   const stage = useStage(name, {
-    entities: [Seat, Pass, Booking],
+    entities: [Seat, Pass, Voucher, Booking],
     rules: [
       rule({ entityClass: [Seat, Pass], permission: 'CREATE' }, (criteria) =>
         criteria.andExpression(is('mayBeMade', 1)),
       ),
-      rule({ entityClass: Seat, permission: 'EDIT' }, (criteria) =>
+      rule({ entityClass: [Seat, Voucher], permission: 'EDIT' }, (criteria) =>
         criteria.andExpression(is('mayBeEdited', 1)),
       ),
     ],
@@ -104,6 +119,27 @@ describe.each(DATABASES)('on %s, an upsert that may change primary keys', (name)
     expect(outcome).toBe(plain);
     await stage.denied(upsert([seat(2, 'a', 1, 0)]));
   });
+
+  test.each([[[{ id: 101 }]], [[{}, { id: 200, code: 'c', ticket: 3 }]]])(
+    "gets the database's error also where keys are generated, with %j",
+    async (given) => {
+      const voucher = [1, 2].map((ticket) => ({
+        id: 100 + ticket,
+        code: 'ab'[ticket - 1],
+        ticket,
+        mayBeEdited: 1,
+      }));
+      await stage.reset({ voucher });
+      const write = (mayBeEdited: number) => (manager: EntityManager) =>
+        manager.upsert(
+          Voucher,
+          given.map((row) => ({ code: 'a', ticket: 2, mayBeEdited, ...row })),
+          ['code'],
+        );
+      expect(await outcomeOf(stage.as(write(1)))).toMatch(/duplicate|unique/i);
+      await stage.denied(write(0));
+    },
+  );
 
   test('sets the part of a key that its rows share', async () => {
     const pass = (code: string, id: number) => ({ tenant: 1, id, code, mayBeMade: 1 });

@@ -16,6 +16,8 @@ import { LinkTarget, type Verdict } from './link-target.js';
 interface Proposal {
   readonly key: unknown[];
   readonly row: Values;
+  /** It names no target where it must, and the key is what the database may make of that. */
+  readonly isFilled: boolean;
 }
 
 /**
@@ -35,8 +37,11 @@ export class LinkCheck {
         change.assigned.find((column) => column.databaseName === databaseName),
       );
       if (!columns.some(Boolean)) return [];
-      const proposals = change.values && proposalsOf(change, columns, set.rules.catalog);
-      if (proposals?.length === 0) return [];
+      const given = change.values && proposalsOf(change, columns, set.rules.catalog);
+      const proposals = given?.filter(({ key }) => !key.includes(null));
+      // A stored part that is kept in place of a null can complete a key.
+      const mayKeep = change.kind === 'update' && change.mayKeep;
+      if ((mayKeep ? given : proposals)?.length === 0) return [];
       const targets = relations.map((relation) => new LinkTarget(set, relation));
       if (targets.every(({ requirement }) => requirement.isAlways)) return [];
       return [new LinkCheck(set, change, targets, proposals)];
@@ -94,9 +99,9 @@ export class LinkCheck {
     const known = this.proposals?.filter(({ key }) => !key.includes(FROM_SQL)) ?? [];
     const placesOf = ({ key }: Proposal): number[] =>
       key.flatMap((value, place) => (value === undefined ? [] : [place]));
-    const gapsOf = (one: Proposal): string =>
-      one.key.includes(undefined) ? placesOf(one).join() : 'none';
-    for (const group of groupBy(known, gapsOf).values()) {
+    const formOf = (one: Proposal): string =>
+      `${one.isFilled} ${one.key.includes(undefined) ? placesOf(one).join() : 'whole'}`;
+    for (const group of groupBy(known, formOf).values()) {
       const places = placesOf(group[0]!);
       for (const target of targets) {
         const isMeant = ({ row }: Proposal): boolean =>
@@ -106,7 +111,9 @@ export class LinkCheck {
           !targets.some(({ relation }) => row.names(relation));
         for (const [meant, some] of groupBy(group, isMeant)) {
           const values = some.map(({ key }) => places.map((place) => key[place]));
-          if (!(await target.note(places, values, meant))) this.isSuspect = true;
+          const worst = await target.note(places, values, meant);
+          if (worst === 'hidden' || (worst === 'missing' && !group[0]!.isFilled))
+            this.isSuspect = true;
         }
       }
     }
@@ -176,12 +183,15 @@ function proposalsOf(
     const value = column && newValue(row, column);
     return value ?? (column?.isGenerated ? FROM_SQL : null);
   };
-  const partOf = (row: Values, column: ColumnMetadata | undefined): unknown => {
-    const value = givenTo(row, column);
-    if (value !== null || !column || column.isNullable || !dialect.fillsNulls) return value;
+  const inPlaceOfNull = (column: ColumnMetadata | undefined): unknown => {
+    if (!column || column.isNullable || !dialect.fillsNulls) return null;
     return kindOf(column, dataSource.driver) === 'number' ? 0 : '';
   };
   return values!
-    .map((row) => ({ row, key: columns.map((column) => partOf(row, column)) }))
-    .filter(({ key }) => !key.includes(null) && key.some((part) => part !== undefined));
+    .map((row) => {
+      const given = columns.map((column) => givenTo(row, column));
+      const key = given.map((value, at) => (value === null ? inPlaceOfNull(columns[at]) : value));
+      return { row, key, isFilled: given.every((value) => value === null) };
+    })
+    .filter(({ key }) => key.some((part) => part != null));
 }

@@ -33,9 +33,9 @@ export class LinkTarget {
 
   /**
    * Notes, before the write, which rows with these values the user can view. `places` says which
-   * parts of the key they are. Tells whether all are, but for those that the write is to insert.
+   * parts of the key they are. Gives the worst verdict, but for those that the write is to insert.
    */
-  async note(places: readonly number[], values: unknown[][], isMeant: boolean): Promise<boolean> {
+  async note(places: readonly number[], values: unknown[][], isMeant: boolean): Promise<Verdict> {
     const columns = places.map((place) => this.key[place]!);
     const found = await byValues(columns, values).find(this.query(), 'latest');
     const visible = found.filter((row) => row.meets(this.requirement) || this.set.isNew(row));
@@ -43,9 +43,8 @@ export class LinkTarget {
       this.visible.add(row.identity(this.key));
       if (isMeant) this.meant.add(row.identity(this.key));
     }
-    return (
-      visible.length === found.length && found.length >= this.set.countExpected(columns, values)
-    );
+    if (visible.length < found.length) return 'hidden';
+    return found.length < this.set.countExpected(columns, values) ? 'missing' : 'allowed';
   }
 
   /** After the write. With `trustsNow`, a row that is visible now counts as if it had been before. */

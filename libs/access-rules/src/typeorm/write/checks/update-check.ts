@@ -114,11 +114,12 @@ export class UpdateCheck implements Check {
     const relinked = links.map((): StoredRow[] => []);
 
     const found = await read(query, rows);
-    const unjudged = new Map(found.map((row) => [row.identity(), row]));
+    const byIdentity = new Map(found.map((row) => [row.identity(), row]));
+    const unjudged = new Set(byIdentity.keys());
     // In the order of locking, so that a denial does not depend on where the rows are stored.
     for (const row of rows) {
       const id = JSON.stringify(row.key);
-      const after = unjudged.get(id);
+      const after = byIdentity.get(id);
       if (!after) continue;
       unjudged.delete(id);
       const { before } = row;

@@ -56,7 +56,8 @@ export class SetClause {
       if (isNull) return null;
       if (isIncoming && incoming) {
         const value = incoming.of(column);
-        return value === undefined && column.default != null ? FROM_SQL : (value ?? null);
+        const hasDefault = value === undefined && column.default != null;
+        return value ?? (hasDefault || column.isGenerated ? FROM_SQL : null);
       }
       if (!Object.hasOwn(parameters, parameter)) return FROM_SQL;
       return asKey(column, parameters[parameter] ?? null, connection.catalog);

@@ -3,6 +3,7 @@ import { AccessRuleError } from '../../../errors/access-rule.error.js';
 import { and, not, or } from '../../../sql/condition.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import type { ChangeSet } from '../checks/change-set.js';
+import type { LinkCheck } from '../checks/link-check.js';
 import { loadedNull } from '../checks/sight.js';
 import type { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
@@ -87,18 +88,17 @@ export class HiddenInUpsert {
     for (const { columns, emptied, shown } of this.links) {
       const incoming = emptied.map(([column]) => column);
       if (incoming.some((column) => this.blankOf(column) !== null)) return undefined;
-      const isEmpty: RowTest = (sql) => and(columns.map((one) => `${sql.column(one).sql} IS NULL`));
       const isSeen: RowTest = (sql) => sql.pointsAt(columns, shown);
       const query = set.query(statement.metadata).select(columns).ask(isSeen);
       const met = await findConflicts(
-        query.where((sql) => not(isEmpty(sql))),
+        query.where((sql) => not(isEmpty(sql, columns))),
         conflictKeys(statement),
         incoming.flatMap((column) => this.emptying(column)),
       );
       if (!met.every((row) => row.passes(isSeen))) return undefined;
       const keys = completeKeys(met.map((row) => row.texts(columns))) as Key[];
       const isGiven = incoming.map((column) => `${clause.assignmentOf(column)!.text} IS NOT NULL`);
-      tests.push((sql) => or([and(isGiven), isEmpty(sql), sql.hasKey(columns, keys)]));
+      tests.push((sql) => or([and(isGiven), isEmpty(sql, columns), sql.hasKey(columns, keys)]));
     }
     return (sql) => and(tests.map((test) => test(sql)));
   }
@@ -120,7 +120,10 @@ export class HiddenInUpsert {
       for (const [column, values] of emptied) {
         const keys = (await this.metBy(values, locked)).map(({ key }) => key);
         const isHidden = (sql: RowSql): string =>
-          and([sql.hasKey(metadata.primaryColumns, keys), not(sql.pointsAt(columns, shown))]);
+          and([
+            sql.hasKey(metadata.primaryColumns, keys),
+            not(or([isEmpty(sql, columns), sql.pointsAt(columns, shown)])),
+          ]);
         const hidden = await set.query(metadata).select(columns).run(isHidden, { lock: 'latest' });
         found.push([column, hidden]);
         this.keptLinks.push([link, hidden]);
@@ -132,10 +135,18 @@ export class HiddenInUpsert {
       const earlier = this.kept.get(databaseName) ?? [];
       this.kept.set(databaseName, new Set([...earlier, ...rows.map((row) => row.identity())]));
     }
+    for (const link of this.mixedLinks) link.isCertain = false;
     return clause.columns.flatMap((column) => {
       const keys = locked.filter((row) => update.isKept(row, column)).map(({ key }) => key);
       return keys.length > 0 ? [{ column, assignment: clause.assignmentOf(column)!, keys }] : [];
     });
+  }
+
+  /** The links in which a kept part and a given one may make a key that nobody gave. */
+  get mixedLinks(): LinkCheck[] {
+    const isKept = ({ databaseName }: ColumnMetadata): boolean =>
+      !!this.kept.get(databaseName)?.size;
+    return this.update.links.filter(({ columns }) => columns.length > 1 && columns.some(isKept));
   }
 
   /** What `assertKept` must be able to read of the written rows. */
@@ -151,11 +162,14 @@ export class HiddenInUpsert {
     const { clause, update, statement } = this;
     const byIdentity = new Map(written.map((row) => [row.identity(), row]));
     for (const [{ columns }, rows] of this.keptLinks) {
-      const isIntact = (row: StoredRow): boolean =>
-        columns.every((one) => update.isKept(row, one) || !isAmong(one, clause.columns)) ||
-        row.texts(columns).includes(null) ||
-        (mayBeMoved ? written[0] : byIdentity.get(row.identity()))?.identity(columns) ===
-          row.identity(columns);
+      const isIntact = (row: StoredRow): boolean => {
+        // The statement's own condition may have passed the row over.
+        const now = (mayBeMoved ? written[0] : byIdentity.get(row.identity())) ?? row;
+        return (
+          columns.every((one) => update.isKept(row, one) || !isAmong(one, clause.columns)) ||
+          now.identity(columns) === row.identity(columns)
+        );
+      };
       if (!rows.every(isIntact)) throw new AccessDeniedError('EDIT', statement.metadata.name);
     }
   }
@@ -184,4 +198,9 @@ export class HiddenInUpsert {
     const identities = new Set(met.map((row) => row.identity()));
     return rows.filter((row) => identities.has(row.identity()));
   }
+}
+
+/** A key with a NULL in any part points at no row. */
+function isEmpty(sql: RowSql, key: readonly ColumnMetadata[]): string {
+  return or(key.map((column) => `${sql.column(column).sql} IS NULL`));
 }

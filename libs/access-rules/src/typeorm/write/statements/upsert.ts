@@ -165,6 +165,8 @@ export class Upsert {
   /** Each row of values is an update if it meets a stored row, and otherwise an insert. */
   private async judgeUnwritten(violation: Violation): Promise<void> {
     const { set, statement, values, clause, update } = this;
+    // A key that names no row must look like one that names a hidden row.
+    if (violation === 'foreign key' && this.hidden.mixedLinks.length > 0) throw this.denial();
     const isSortable = values && update.rows.length > 0 && values.length <= MAX_EXAMINED;
     if (!isSortable) return this.insert.judgeUnwritten(values, violation);
     const fresh: Values[] = [];
@@ -183,7 +185,7 @@ export class Upsert {
   }
 
   private async denyForbidden(): Promise<void> {
-    const { set, statement, values, insert, update } = this;
+    const { set, values, insert, update } = this;
     // A forbidden insert gets the same answer whether or not it meets a hidden row.
     if (update.rows.length === 0) await insert.judgeUnwritten(values, 'other');
     const all = new UpdateCheck(set, this.updateOf(values, 'none'));
@@ -191,7 +193,11 @@ export class Upsert {
     // That check excuses a hidden row which the transaction has made. An upsert does not.
     const locked = this.lockedIdentities;
     if (all.rows.some(({ before }) => set.isNew(before) && !locked.has(before.identity())))
-      throw new AccessDeniedError('EDIT', statement.metadata.name);
+      throw this.denial();
+  }
+
+  private denial(): Error {
+    return new AccessDeniedError('EDIT', this.statement.metadata.name);
   }
 
   private refusal(): Error {
