@@ -25,6 +25,15 @@ class Route {
   @Column() ownerId!: number;
 }
 
+@Entity()
+class Stock {
+  @PrimaryColumn('bigint') tenant!: string;
+  @PrimaryColumn() depot!: string;
+  @PrimaryColumn() id!: number;
+  @Column() ownerId!: number;
+  @Column({ default: 0 }) count!: number;
+}
+
 const cell = (line: number, content: string) => ({
   line,
   heading: `é "${line % 7}", {`,
@@ -34,12 +43,12 @@ const cell = (line: number, content: string) => ({
 
 describe.each(DATABASES)('on %s, a table with a composite key', (name) => {
   const stage = useStage(name, {
-    entities: [Sheet, Cell, ...(name === 'postgres' ? [Route] : [])],
+    entities: [Sheet, Cell, Stock, ...(name === 'postgres' ? [Route] : [])],
     rules: [
       rule({ entityClass: Cell }, (criteria) =>
         criteria.andExpression(new Related('sheet', is('ownerId', 1))),
       ),
-      rule({ entityClass: Route }, (criteria) => criteria.andExpression(is('ownerId', 1))),
+      rule({ entityClass: [Route, Stock] }, (criteria) => criteria.andExpression(is('ownerId', 1))),
     ],
     rows: {
       sheet: [1, 2].map((id) => ({ id, ownerId: id })),
@@ -60,6 +69,34 @@ describe.each(DATABASES)('on %s, a table with a composite key', (name) => {
     await stage.as(upsert(cells('new')));
     expect(await stage.dataSource.manager.countBy(Cell, { content: 'new' })).toBe(count);
   }, 120_000);
+
+  test.each([1, 2, 120])(
+    'tells rows apart that repeat parts of it, in %i depots',
+    async (depots) => {
+      // As doubles, which is how SQLite's driver reads them, the two large tenants would be equal.
+      const tenants = name === 'sqlite' ? ['1', '2'] : ['9007199254740992', '9007199254740993'];
+      const stock = tenants.flatMap((tenant, side) =>
+        Array.from({ length: 240 }, (_, at) => ({
+          tenant,
+          depot: `d${at % depots}`,
+          id: Math.floor(at / depots),
+          ownerId: (at + side) % 3 ? 1 : 2,
+        })),
+      );
+      const plain = stage.dataSource.manager;
+      for (const half of [stock.slice(0, 240), stock.slice(240)]) await plain.insert(Stock, half);
+      const own = stock.filter(({ ownerId }) => ownerId === 1);
+      const counted = (rows: object[]) => (manager: EntityManager) =>
+        manager.save(
+          Stock,
+          rows.map((row) => ({ ...row, count: 1 })),
+        );
+      await stage.denied(counted([...own, stock[0]]));
+      await stage.as(counted(own));
+      expect(await plain.countBy(Stock, { count: 1, ownerId: 1 })).toBe(own.length);
+      expect(await plain.countBy(Stock, { count: 1 })).toBe(own.length);
+    },
+  );
 
   if (name === 'mariadb') {
     test.each(['utf16', 'latin1'])('may have a text in %s', async (charset) => {

@@ -1,4 +1,4 @@
-import { chunks } from '../../../util/lists.js';
+import { chunks, groupBy } from '../../../util/lists.js';
 import type { Bind } from '../../bind.js';
 import { and, asFilter, or } from '../../condition.js';
 import type { ValueColumn, Violation, WriteDialect } from './write-dialect.js';
@@ -94,11 +94,13 @@ export const mysqlWrites: WriteDialect = {
 };
 
 function rowsIn(
-  _table: string,
+  table: string,
   columns: readonly ValueColumn[],
   given: readonly unknown[][],
   bind: Bind,
 ): string {
+  const grouped = columns.length > 1 && byRepeatedPart(table, columns, given, bind);
+  if (grouped) return grouped;
   const rows = exactly(columns, given);
   const isRow = (row: readonly unknown[]): string =>
     and(columns.map(({ sql }, at) => `${sql} = ${bind(row[at])}`));
@@ -114,6 +116,27 @@ function rowsIn(
   return or(
     chunks(rows, BLOCK).map((block) => and([asFilter(and(isAmong(block))), or(block.map(isRow))])),
   );
+}
+
+/** Planning takes far longer than the work where many rows each name the same part, such as a tenant. */
+function byRepeatedPart(
+  table: string,
+  columns: readonly ValueColumn[],
+  rows: readonly unknown[][],
+  bind: Bind,
+): string | undefined {
+  const counts = columns.map((_, at) => new Set(rows.map((row) => row[at])).size);
+  const fewest = Math.min(...counts);
+  if (fewest > BLOCK || fewest === rows.length) return undefined;
+  const at = counts.indexOf(fewest);
+  const terms = [...groupBy(rows, (row) => row[at])].map(([value, group]) => {
+    const rests = group.map((row) => row.toSpliced(at, 1));
+    return and([
+      rowsIn(table, [columns[at]!], [[value]], bind),
+      rowsIn(table, columns.toSpliced(at, 1), rests, bind),
+    ]);
+  });
+  return or(terms);
 }
 
 /** In a list, a number that is given as text is compared as a double, and so equals its neighbours. */
