@@ -116,6 +116,12 @@ export class Requirement {
     return this.columnsRead.has('*') || this.trial!.includes(`${this.catalog.table(metadata)} `);
   }
 
+  /** Whether each of its parts is also a part of one of these. */
+  followsFrom(others: readonly Requirement[]): boolean {
+    const met = partsOf(others);
+    return this.parts.every((part) => met.some((one) => one.equals(part)));
+  }
+
   /** Whether the database would do the same work for both. */
   equals(other: Requirement): boolean {
     if (this === other) return true;

@@ -52,8 +52,18 @@ function planUnlink(set: ChangeSet, statement: Statement, passesOver: PassedOver
       sql.pointsAt(owning, passesOver === 'forbidden' ? [permit, sight] : [sight]),
       sql.pointsAt(other, [linkable]),
     ]);
+  // Then no link that is reached can be forbidden, and nothing needs a lock of ours.
+  const fitsInWhere =
+    set.isOneStatement &&
+    !set.rules.catalog.dialect.locksSubqueries &&
+    (passesOver === 'forbidden' || permit.followsFrom([sight])) &&
+    ![permit, sight, linkable].some((one) => one.looksUp(metadata));
   return async () => {
     if (!check.isNeeded) return statement.run({});
+    if (fitsInWhere) {
+      const sql = statement.rowSql();
+      return statement.run({ sql, condition: isReached(sql) });
+    }
     await set.connection.begin();
     // A link is all key, so it cannot change after it was judged. The lock only gets past a snapshot.
     const lock = set.connection.isFresh ? undefined : 'change';

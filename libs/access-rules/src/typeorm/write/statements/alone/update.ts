@@ -5,7 +5,7 @@ import { LinkCheck } from '../../checks/link-check.js';
 import type { UpdateCheck } from '../../checks/update-check.js';
 import { judgeValues } from '../../checks/value-check.js';
 import { isAmong, isKeptUpToDate } from '../../rows/columns.js';
-import { columnsReadBy, partsOf, type Requirement } from '../../rows/requirement.js';
+import { columnsReadBy, partsOf } from '../../rows/requirement.js';
 import type { RowSql, RowTest } from '../../rows/row-sql.js';
 import { FROM_SQL, plainText } from '../../rows/values.js';
 import { assignmentsOf } from '../assignments.js';
@@ -24,9 +24,7 @@ export function updateAlone(
 ): Attempt | undefined {
   const { metadata, assigned, movedKey } = change;
   const { among } = demands.stored;
-  const met = partsOf(among);
-  const isMet = (part: Requirement): boolean => met.some((one) => one.equals(part));
-  if (!partsOf(demands.beforehand).every(isMet)) return undefined;
+  if (!demands.beforehand.every((one) => one.followsFrom(among))) return undefined;
   if (movedKey?.length || links.some(({ isComputed }) => isComputed)) return undefined;
 
   const parts = partsOf(demands.afterwards);
@@ -34,7 +32,8 @@ export function updateAlone(
     return undefined;
   const own = parts.filter(({ hasLookups }) => !hasLookups);
   const ahead = parts.filter(
-    (part) => part.hasLookups && (!isMet(part) || set.bearsOn(part, metadata, [change])),
+    (part) =>
+      part.hasLookups && (!part.followsFrom(among) || set.bearsOn(part, metadata, [change])),
   );
   const run = set.rules.catalog.dialect.setsInOrder
     ? inLastAssignment(statement, columnsReadBy([...own, ...ahead], metadata), change)
