@@ -68,6 +68,7 @@ function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict)
     const [stored] = met[index];
     if (!stored) return { ...before.presets(entity), ...object };
     if (kind === 'upsert') {
+      verdict.met.set(object.code, stored);
       verdict.need('VIEW', entity, stored);
       const kept = verdict
         .fieldsIn(object)
@@ -109,12 +110,17 @@ function metBy(setting: Setting, world: World, write: Write & Insert): Row[][] {
   );
 }
 
-/** Whether rows of an upsert meet each other or one stored row, or one meets several. */
+/** Whether an upsert's rows meet each other or one stored row, or one meets several or moves in a batch. */
 export function isTangled(setting: Setting, world: World, write: Write): boolean {
   if (write.kind !== 'upsert') return false;
   const { objects } = write;
   const met = metBy(setting, world, write);
+  const moves = (object: Row, row: Row) =>
+    Object.entries(world.idOf(write.entity, row)).some(
+      ([part, old]) => (object[part] ?? old) !== old,
+    );
   return (
+    (objects.length > 1 && met.some((rows, at) => rows.some((row) => moves(objects[at], row)))) ||
     met.some((rows) => rows.length > 1) ||
     new Set(met.flat()).size < met.flat().length ||
     objects.some((one, at) =>

@@ -253,7 +253,7 @@ export async function tellsNothing(drawn: Case): Promise<Finding> {
 }
 
 /** Statements that change the values which are hidden both before the write and after it. */
-function otherHiddenValues({ bench, rights, chance }: Case, result: World): string[] {
+function otherHiddenValues({ bench, rights, chance, write }: Case, result: World): string[] {
   const [{ model }, { world }] = [bench, rights];
   const after = new Rights(result, rights.policy);
   const escape = (name: string) => bench.dataSource.driver.escape(name);
@@ -264,6 +264,8 @@ function otherHiddenValues({ bench, rights, chance }: Case, result: World): stri
   return ENTITY_NAMES.flatMap((entity) =>
     world.rows[entity].flatMap((row) => {
       const now = result.find(entity, row);
+      // It has a new key.
+      if (!now && write.kind === 'upsert') return [];
       const assignments = RESTRICTABLE.filter(
         (field) =>
           !rights.allowsField('VIEW', entity, row, field) &&

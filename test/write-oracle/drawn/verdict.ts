@@ -22,6 +22,8 @@ export class Verdict {
   skipsClosure = false;
   /** The stored rows that count as updated whether or not they change, with the fields that are set. */
   private readonly assigned = new Map<Row, string[]>();
+  /** The stored rows that an upsert meets, by the code that each has afterwards. Its key may move. */
+  readonly met = new Map<string, Row>();
   private readonly touched = new Map<Row, EntityName>();
 
   constructor(
@@ -66,12 +68,14 @@ export class Verdict {
     const after = new Rights(result, this.before.policy);
     for (const entity of ENTITY_NAMES) {
       for (const row of result.rows[entity]) {
-        const old = world.find(entity, row);
+        const met = entity === this.write.entity ? this.met.get(row.code) : undefined;
+        const old = met ?? world.find(entity, row);
         if (old) this.judgeStored(after, entity, old, row);
         else this.judgeNew(after, entity, row);
       }
       for (const old of world.rows[entity])
-        if (!result.find(entity, old)) this.need('DELETE', entity, old);
+        if (!result.find(entity, old) && ![...this.met.values()].includes(old))
+          this.need('DELETE', entity, old);
     }
 
     const { write } = this;
