@@ -12,6 +12,10 @@ export type Server = keyof typeof SERVERS;
 export const FIRMS = 200;
 export const BRANCHES = 3_000;
 const OFFERS = 10_000;
+const NOTES = 10_000;
+const CAMPAIGNS = 100;
+/** The rows of a bulk write, and the letters of a campaign. */
+export const BULK = 300;
 
 /** Calls `onStatement` before each statement. */
 export class StatementWatch extends AdvancedConsoleLogger {
@@ -92,6 +96,14 @@ async function seed({ server, dataSource, prospects }: Database): Promise<void> 
     name: "'new'",
     firmId: `seq % ${FIRMS} + 1`,
   });
+  await fill('campaign', CAMPAIGNS, { id: 'seq', tenant: '1' });
+  await fill('letter', CAMPAIGNS * BULK, {
+    id: 'seq',
+    tenant: '1',
+    name: "'new'",
+    campaignId: `FLOOR((seq + ${BULK - 1}) / ${BULK})`,
+  });
+  await fill('note', NOTES, { tenant: 'seq % 10', id: 'FLOOR(seq / 10) + 1', name: "'new'" });
   await fill('branch', BRANCHES, {
     id: 'seq',
     parentId: 'CASE WHEN seq > 1 THEN FLOOR((seq + 6) / 8) END',
@@ -99,6 +111,8 @@ async function seed({ server, dataSource, prospects }: Database): Promise<void> 
   await fill('agent', BRANCHES, { id: 'seq', branchId: 'seq' });
   await fill('offer', OFFERS, { id: 'seq', name: "'new'", ownerId: `seq * 7 % ${BRANCHES} + 1` });
   await dataSource.query(
-    server === 'postgres' ? 'VACUUM ANALYZE' : 'ANALYZE TABLE firm, prospect, branch, agent, offer',
+    server === 'postgres'
+      ? 'VACUUM ANALYZE'
+      : 'ANALYZE TABLE firm, prospect, campaign, letter, note, branch, agent, offer',
   );
 }

@@ -21,7 +21,10 @@ import {
   Entity,
   type EntityManager,
   Index,
+  JoinTable,
+  ManyToMany,
   ManyToOne,
+  OneToMany,
   PrimaryColumn,
   type Relation,
 } from 'typeorm';
@@ -39,6 +42,29 @@ export class Prospect {
   @Column() name!: string;
   @ManyToOne(() => Firm) firm!: Firm | null;
   @DeleteDateColumn() deletedAt!: Date | null;
+}
+
+@Entity()
+export class Campaign {
+  @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
+  @ManyToMany(() => Prospect) @JoinTable({ name: 'audience' }) prospects!: Prospect[];
+  @OneToMany(() => Letter, (letter) => letter.campaign, { cascade: true }) letters!: Letter[];
+}
+
+@Entity()
+class Letter {
+  @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
+  @Column() name!: string;
+  @Index() @ManyToOne(() => Campaign, (campaign) => campaign.letters) campaign!: Relation<Campaign>;
+}
+
+@Entity()
+export class Note {
+  @PrimaryColumn() tenant!: number;
+  @Index() @PrimaryColumn() id!: number;
+  @Column() name!: string;
 }
 
 @Entity()
@@ -61,12 +87,12 @@ export class Offer {
   @Index() @ManyToOne(() => Agent) owner!: Agent;
 }
 
-export const ENTITIES = [Firm, Prospect, Branch, Agent, Offer];
+export const ENTITIES = [Firm, Prospect, Campaign, Letter, Note, Branch, Agent, Offer];
 
 /** Of tenant 1, and at the top of the tree. */
 export const USER = { id: 1, tenant: 1, roles: ['manager'] };
 
-@AccessRule({ entityClass: [Firm, Prospect] })
+@AccessRule({ entityClass: [Firm, Prospect, Campaign, Letter, Note] })
 class TenantRule implements AccessRuleInterface {
   process(criteria: Criteria): void {
     const { tenant } = criteria.user as typeof USER;

@@ -1,6 +1,6 @@
 import { Between, type EntityManager, type FindOperator, In } from 'typeorm';
-import { BRANCHES, type Database, FIRMS } from './database.js';
-import { Firm, Offer, Prospect, USER } from './model.js';
+import { BRANCHES, BULK, type Database, FIRMS } from './database.js';
+import { Campaign, Firm, Note, Offer, Prospect, USER } from './model.js';
 
 /** `turn` is new at each call, so that every call changes its rows. */
 export type Write = (manager: EntityManager, turn: number) => Promise<unknown>;
@@ -32,8 +32,12 @@ export function newProspects(count: number, turn: number): Partial<Prospect>[] {
   }));
 }
 
-async function assertOwnFirms(manager: EntityManager, ids: number[]): Promise<void> {
-  const found = await manager.countBy(Firm, { id: In(ids), tenant: USER.tenant });
+async function assertOwn(
+  manager: EntityManager,
+  entity: typeof Firm,
+  ids: number[],
+): Promise<void> {
+  const found = await manager.countBy(entity, { id: In(ids), tenant: USER.tenant });
   if (found < ids.length) throw new Error('The hand-written check has denied a write.');
 }
 
@@ -48,7 +52,7 @@ function linking<Row extends { firm?: { id: number } | null }>(
     write: (manager, turn) => write(manager, rowsAt(turn)),
     async byHand(manager, turn) {
       const rows = rowsAt(turn);
-      await assertOwnFirms(manager, [...new Set(rows.flatMap(({ firm }) => firm?.id ?? []))]);
+      await assertOwn(manager, Firm, [...new Set(rows.flatMap(({ firm }) => firm?.id ?? []))]);
       await write(manager, rows);
     },
   };
@@ -56,7 +60,8 @@ function linking<Row extends { firm?: { id: number } | null }>(
 
 /** With `isSmall`, the same writes on three rows. */
 export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario[] {
-  const [bulk, batch] = isSmall ? [3, 3] : [300, 100];
+  const [bulk, batch] = isSmall ? [3, 3] : [BULK, 100];
+  const ids = numbered(bulk, (id) => id);
   const [parent, branch] = ['parentId', 'branchId'].map((name) => dataSource.driver.escape(name));
   const below =
     `WITH RECURSIVE below(id) AS (SELECT ${branch} FROM agent WHERE id = ${USER.id} UNION ` +
@@ -77,9 +82,15 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     against: 'plain and one check',
     write: (m, turn) => m.update(Prospect, { id: idAt(turn) }, { firm: firmAt(turn) }),
     async byHand(m, turn) {
-      await assertOwnFirms(m, [firmAt(turn).id]);
+      await assertOwn(m, Firm, [firmAt(turn).id]);
       await m.update(Prospect, { id: idAt(turn), tenant: USER.tenant }, { firm: firmAt(turn) });
     },
+  });
+  const manyToMany = (title: string, write: Write): Scenario => ({
+    title,
+    against: 'plain and one check',
+    write,
+    byHand: (m, turn) => assertOwn(m, Prospect, ids).then(() => write(m, turn)),
   });
   const renamed = (turn: number) => numbered(bulk, (id) => ({ id, name: `${turn}` }));
   const ownerAt = (number: number) => ({ id: ((number * 7) % BRANCHES) + 1 });
@@ -122,6 +133,38 @@ export function scenariosOf({ dataSource }: Database, isSmall = false): Scenario
     ),
     plain(`Update ${bulk} rows and their tenant`, (m, turn) =>
       m.update(Prospect, { id: Between(1, bulk) }, { name: `${turn}`, tenant: USER.tenant }),
+    ),
+    plain(`Soft-delete ${bulk} rows, and restore them`, async (m) => {
+      await m.softDelete(Prospect, { id: Between(1, bulk) });
+      await m.restore(Prospect, { id: Between(1, bulk) });
+    }),
+    plain(`Insert ${bulk} rows, and delete them`, async (m, turn) => {
+      await m.insert(
+        Prospect,
+        prospects(turn).map((row) => ({ ...row, id: newId(row.id, turn) })),
+      );
+      await m.delete(Prospect, { id: Between(newId(1, turn), newId(bulk, turn)) });
+    }),
+    plain(`Save a row with ${bulk} changed children`, (m, turn) =>
+      m.save(Campaign, { id: 1, letters: renamed(turn) }),
+    ),
+    manyToMany(`Save a list of ${bulk} many-to-many links, and empty it`, async (m) => {
+      await m.save(Campaign, { id: 2, prospects: numbered(bulk, (id) => ({ id })) });
+      await m.save(Campaign, { id: 2, prospects: [] });
+    }),
+    manyToMany(`Add ${bulk} many-to-many links, and remove them`, async (m) => {
+      const audience = () => m.createQueryBuilder().relation(Campaign, 'prospects').of(3);
+      await audience().add(ids);
+      await audience().remove(ids);
+    }),
+    plain(`Save ${bulk} changed rows with a composite key`, (m, turn) =>
+      m.save(
+        Note,
+        numbered(bulk, (id) => ({ tenant: USER.tenant, id, name: `${turn}` })),
+      ),
+    ),
+    plain(`Upsert ${bulk} stored rows with a composite key`, (m, turn) =>
+      m.upsert(Note, prospects(turn), ['tenant', 'id']),
     ),
     relink(`Update a link in ${bulk} rows`, () => Between(1, bulk)),
     relink('Update a link in one row', (turn) => (turn % 997) + 1),
