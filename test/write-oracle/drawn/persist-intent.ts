@@ -198,7 +198,13 @@ function keepHiddenLinks(
     verdict.need('VIEW', link.to, other, wasLoaded ? verdict.doubts : verdict.reasons);
     // TypeORM overlooks that a soft-deleted member is linked, and links it again.
     if (link.kind === 'many' && other.deletedAt) verdict.touch(link.to, other);
-    if (link.kind === 'many' && !before.allowsField('VIEW', link.to, other, link.inverse)) {
+    // To name a hidden link again is a change, unless a load is known to have shown it.
+    const isKnown = held.includes(other) && write.load?.options && !write.load.isCopied;
+    if (
+      link.kind === 'many' &&
+      !isKnown &&
+      !before.allowsField('VIEW', link.to, other, link.inverse)
+    ) {
       verdict.assign(other, [link.inverse]);
       verdict.isBlind = true;
     }
