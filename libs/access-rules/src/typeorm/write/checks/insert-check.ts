@@ -208,6 +208,8 @@ export class InsertCheck implements Check {
   private givenBy(values: readonly Values[] | undefined): FieldRule[] {
     return this.fields.filter(({ column }) => {
       if (!values) return isAmong(column, this.change.assigned);
+      if (column.isDiscriminator) return false;
+      if (isAmong(column, this.change.linkedLater ?? [])) return true;
       const preset = identityOf([this.presets.values.of(column)]);
       return values.some((row) => {
         const value = row.of(column);

@@ -4,10 +4,10 @@ import { groupBy } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { kindOf } from '../../conditions/sql/column-kind.js';
 import { type ColumnMetadata, type RelationMetadata, rootOf } from '../../internals/metadata.js';
-import { isAmong, referencedBy } from '../rows/columns.js';
+import { isAmong, isKeptUpToDate, overlap, referencedBy } from '../rows/columns.js';
 import type { StoredRow } from '../rows/row-query.js';
 import type { Key, RowSql } from '../rows/row-sql.js';
-import { FROM_SQL, newValue, type Values } from '../rows/values.js';
+import { completeKeys, FROM_SQL, newValue, type Values } from '../rows/values.js';
 import type { Insert, Update } from './change.js';
 import type { ChangeSet } from './change-set.js';
 import { LinkTarget, type Verdict } from './link-target.js';
@@ -32,25 +32,33 @@ export class LinkCheck {
 
   /** One for each link that the change may set, and whose targets the user cannot all view. */
   static allOf(set: ChangeSet, change: Insert | Update): LinkCheck[] {
-    return set.rules.table(change.metadata).links.flatMap((relations) => {
-      const columns = relations[0]!.joinColumns.map(({ databaseName }) =>
-        change.assigned.find((column) => column.databaseName === databaseName),
+    const { links } = set.rules.table(change.metadata);
+    return links.flatMap((relations) => {
+      const { joinColumns } = relations[0]!;
+      const columns = joinColumns.map((column) =>
+        isKeptUpToDate(column)
+          ? column
+          : change.assigned.find(({ databaseName }) => databaseName === column.databaseName),
       );
       if (!columns.some(Boolean)) return [];
       const given = change.values && proposalsOf(change, columns, set.rules.catalog);
       const proposals = given?.filter(({ key }) => !key.includes(null));
       // A stored part that is kept in place of a null can complete a key.
       const mayKeep = change.kind === 'update' && change.mayKeep;
-      if ((mayKeep ? given : proposals)?.length === 0) return [];
+      // In a save, a cascade through another link may yet set a column of this one.
+      const isUnsure =
+        !set.isOneStatement &&
+        links.some((other) => other !== relations && overlap(other[0]!.joinColumns, joinColumns));
+      if (!isUnsure && (mayKeep ? given : proposals)?.length === 0) return [];
       const targets = relations.map((relation) => new LinkTarget(set, relation));
       if (targets.every(({ requirement }) => requirement.isAlways)) return [];
-      return [new LinkCheck(set, change, targets, proposals)];
+      return [new LinkCheck(set, change, targets, proposals, isUnsure)];
     });
   }
 
   /** Looks at the targets. Tells whether all are allowed, whatever is written. */
   static async areCertain(links: readonly LinkCheck[]): Promise<boolean> {
-    if (links.some(({ isComputed }) => isComputed)) return false;
+    if (!links.every(({ isForeseen }) => isForeseen)) return false;
     for (const link of links) if (!link.isCertain) await link.before();
     return links.every(({ isCertain }) => isCertain);
   }
@@ -60,6 +68,7 @@ export class LinkCheck {
     private readonly change: Insert | Update,
     private readonly targets: readonly LinkTarget[],
     private readonly proposals: readonly Proposal[] | undefined,
+    private readonly isUnsure: boolean,
   ) {}
 
   get columns(): ColumnMetadata[] {
@@ -86,7 +95,8 @@ export class LinkCheck {
     return (sql) => sql.finds(target, (end) => end.holds(columns, [key]), [requirement]);
   }
 
-  async before(): Promise<void> {
+  /** `rows` are those of an update. They hold the parts of the key that it leaves as they are. */
+  async before(rows: readonly StoredRow[] = []): Promise<void> {
     const { isComputed, targets } = this;
     const reader = isComputed && targets.find(({ readsLink }) => readsLink);
     if (reader) {
@@ -103,6 +113,8 @@ export class LinkCheck {
       `${one.isFilled} ${one.key.includes(undefined) ? placesOf(one).join() : 'whole'}`;
     for (const group of groupBy(known, formOf).values()) {
       const places = placesOf(group[0]!);
+      const left = this.columns.filter((_, place) => !places.includes(place));
+      const rests = left.length > 0 ? completeKeys(rows.map((row) => row.texts(left))) : [];
       for (const target of targets) {
         const isMeant = ({ row }: Proposal): boolean =>
           targets.length === 1 ||
@@ -111,14 +123,13 @@ export class LinkCheck {
           !targets.some(({ relation }) => row.names(relation));
         for (const [meant, some] of groupBy(group, isMeant)) {
           const values = some.map(({ key }) => places.map((place) => key[place]));
-          const worst = await target.note(places, values, meant);
+          const worst = await target.note(places, values, rests as Key[], meant);
           if (worst === 'hidden' || (worst === 'missing' && !group[0]!.isFilled))
             this.isSuspect = true;
         }
       }
     }
-    const isWhole = known.every(({ key }) => !key.includes(undefined));
-    this.isCertain = !isComputed && !this.isSuspect && isWhole && targets.length === 1;
+    this.isCertain = this.isForeseen && !this.isSuspect;
   }
 
   /** `rows` are those whose link is new. Tells whether each may have it. */
@@ -136,6 +147,13 @@ export class LinkCheck {
       if (choices.length > 0 && !(await this.allowsOne(choices, keys))) return false;
     }
     return true;
+  }
+
+  /** Whether a look before the write can tell all that it will point at. */
+  private get isForeseen(): boolean {
+    const { isComputed, isUnsure, targets, proposals } = this;
+    if (isComputed || isUnsure || targets.length > 1) return false;
+    return proposals!.every(({ key }) => !key.includes(undefined));
   }
 
   private async allowsAll(target: LinkTarget, keys: readonly Key[]): Promise<boolean> {
@@ -179,6 +197,7 @@ function proposalsOf(
   { dialect, dataSource }: Catalog,
 ): Proposal[] {
   const givenTo = (row: Values, column: ColumnMetadata | undefined): unknown => {
+    if (column && isKeptUpToDate(column)) return FROM_SQL;
     if (kind === 'update') return column && row.of(column);
     const value = column && newValue(row, column);
     return value ?? (column?.isGenerated ? FROM_SQL : null);

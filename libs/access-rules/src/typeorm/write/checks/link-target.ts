@@ -1,3 +1,4 @@
+import { TRUE } from '../../../sql/condition.js';
 import type { ColumnMetadata, RelationMetadata } from '../../internals/metadata.js';
 import { referencedBy } from '../rows/columns.js';
 import { byKeys, byValues } from '../rows/named-rows.js';
@@ -33,11 +34,20 @@ export class LinkTarget {
 
   /**
    * Notes, before the write, which rows with these values the user can view. `places` says which
-   * parts of the key they are. Gives the worst verdict, but for those that the write is to insert.
+   * parts of the key they are, and `rests` what the others may be. Gives the worst verdict, but for those that the write is to insert.
    */
-  async note(places: readonly number[], values: unknown[][], isMeant: boolean): Promise<Verdict> {
+  async note(
+    places: readonly number[],
+    values: unknown[][],
+    rests: readonly Key[],
+    isMeant: boolean,
+  ): Promise<Verdict> {
     const columns = places.map((place) => this.key[place]!);
-    const found = await byValues(columns, values).find(this.query(), 'latest');
+    const others = this.key.filter((column) => !columns.includes(column));
+    const query = this.query().where((sql) =>
+      others.length > 0 ? sql.hasKey(others, rests) : TRUE,
+    );
+    const found = await byValues(columns, values).find(query, 'latest');
     const visible = found.filter((row) => row.meets(this.requirement) || this.set.isNew(row));
     for (const row of visible) {
       this.visible.add(row.identity(this.key));

@@ -9,8 +9,9 @@ import {
   entityClassOf,
   familyOf,
   type RelationMetadata,
+  rootOf,
 } from '../../internals/metadata.js';
-import { distinct, isAmong } from '../rows/columns.js';
+import { distinct, isAmong, overlap } from '../rows/columns.js';
 
 /** The columns of a table that a checked write must keep an eye on. */
 export interface Table {
@@ -38,20 +39,38 @@ export function describeTable(
 function tableOf(family: readonly EntityMetadata[], answers: readonly OwnerFields[][][]): Table {
   const owner: ColumnMetadata[] = [];
   const governed: ColumnMetadata[] = [];
+  const governing = new Set<EntityMetadata>();
   family.forEach((member, index) => {
     for (const fields of answers[index]!.flat()) {
       owner.push(...columnsOf(member, fields.owner));
       governed.push(...owner, ...columnsOf(member, fields.organization));
+      for (const property of [fields.owner, fields.organization])
+        for (const relation of relationsOf(member, property))
+          governing.add(rootOf(relation.inverseEntityMetadata));
     }
   });
 
+  const isGoverned = (relation: RelationMetadata): boolean =>
+    governing.has(rootOf(relation.inverseEntityMetadata)) &&
+    relation.joinColumns.every((column) => isAmong(column, governed));
   const relations = family
     .flatMap((member) => member.relationsWithJoinColumns)
-    .filter(({ joinColumns }) => !joinColumns.every((column) => isAmong(column, governed)));
+    .filter((relation) => !isGoverned(relation));
   const links = groupBy(new Set(relations), ({ joinColumns }) =>
     JSON.stringify(joinColumns.map(({ databaseName }) => databaseName)),
   );
   return { owner: distinct(owner), links: [...links.values()] };
+}
+
+/** The relation of this name. For a column, the relations on it that have the shortest key. */
+function relationsOf(metadata: EntityMetadata, property: string | undefined): RelationMetadata[] {
+  const columns = columnsOf(metadata, property);
+  const all = familyOf(rootOf(metadata))
+    .flatMap((member) => member.relationsWithJoinColumns)
+    .filter(({ joinColumns }) => overlap(joinColumns, columns));
+  const named = all.filter(({ propertyPath }) => propertyPath === property);
+  const fewest = Math.min(...all.map(({ joinColumns }) => joinColumns.length));
+  return named.length > 0 ? named : all.filter(({ joinColumns }) => joinColumns.length === fewest);
 }
 
 function columnsOf(metadata: EntityMetadata, property: string | undefined): ColumnMetadata[] {

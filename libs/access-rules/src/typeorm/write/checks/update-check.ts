@@ -49,7 +49,7 @@ export class UpdateCheck implements Check {
     this.rows = rows.map((before) => ({ before, key: before.key }));
     if (rows.length === 0) return;
     newKeyOf(this.change);
-    for (const link of this.links) if (!link.isCertain) await link.before();
+    for (const link of this.links) if (!link.isCertain) await link.before(rows);
   }
 
   async after(): Promise<void> {

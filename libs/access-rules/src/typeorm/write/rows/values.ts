@@ -35,6 +35,17 @@ export function storedValue(
   return asKey(column, catalog.dataSource.driver.preparePersistentValue(given, column), catalog);
 }
 
+/** What TypeORM's insert takes from the object. A column that relations share has several objects. */
+export function valueToInsert(
+  metadata: EntityMetadata,
+  { databaseName }: ColumnMetadata,
+  object: ObjectLiteral,
+  catalog: Catalog,
+): unknown {
+  const own = metadata.findColumnWithDatabaseName(databaseName)!;
+  return own.isDiscriminator ? metadata.discriminatorValue : storedValue(own, object, catalog);
+}
+
 /** A stored value in the form in which it finds the rows that hold it, and no others. */
 export function asKey(column: ColumnMetadata, value: unknown, { dataSource }: Catalog): unknown {
   // MySQL's driver writes any other object out as SQL.

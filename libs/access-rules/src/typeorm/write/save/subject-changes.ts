@@ -1,14 +1,15 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata } from 'typeorm';
 import { groupBy, identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import { type ColumnMetadata, endsOf } from '../../internals/metadata.js';
-import { type Subject, valueSetOf } from '../../internals/persistence.js';
+import type { Subject } from '../../internals/persistence.js';
 import type { Change, Linking, Removal, Update } from '../checks/change.js';
 import type { WriteRules } from '../checks/write-rules.js';
-import { distinct, isAmong, overlap, referencedBy } from '../rows/columns.js';
+import { distinct, isAmong, referencedBy } from '../rows/columns.js';
 import { byValues, type NamedRows } from '../rows/named-rows.js';
 import { storedValue, type Values, valuesIn } from '../rows/values.js';
 import type { SetClause } from '../statements/statement-values.js';
+import { columnsOf, linksToNewRows, valuesOf } from './foreseen-values.js';
 
 /** What the SQL among a subject's values sets, if it has any. */
 export type SqlReader = (subject: Subject) => SetClause | undefined;
@@ -26,9 +27,10 @@ export function changesOf(
       const inserted = group.filter(({ mustBeInserted }) => mustBeInserted);
       const updated = group.filter((subject) => subject.mustBeUpdated && !subject.mustBeInserted);
       const values = inserted.map((subject) => valuesOf(subject, catalog));
+      const linkedLater = linksToNewRows(inserted);
       return [
         ...(values.length > 0
-          ? [{ kind: 'insert', metadata, assigned: metadata.columns, values } as const]
+          ? [{ kind: 'insert', metadata, assigned: metadata.columns, values, linkedLater } as const]
           : []),
         ...updatesOf(metadata, updated, rules, sqlOf),
         ...removalsOf(group, catalog),
@@ -62,8 +64,8 @@ function updatesOf(
   const { catalog } = rules;
   const hidable = rules.fields(metadata, 'VIEW').map(({ column }) => column);
   const entries = subjects.map((subject) => {
-    const values = valuesOf(subject, catalog);
     const sql = sqlOf(subject);
+    const values = valuesOf(subject, catalog, sql?.columns);
     const named = subject.changeMaps.flatMap(columnsOf);
     const assigned = [...named.filter(({ isUpdate }) => isUpdate), ...(sql?.columns ?? [])];
     const isMoved = (column: ColumnMetadata): boolean =>
@@ -141,22 +143,4 @@ function rowsOf(
   );
   const { count, find } = byValues(primaryColumns, keys);
   return { count: isLoose ? undefined : count, find };
-}
-
-function valuesOf(subject: Subject, catalog: Catalog): Values {
-  // Taken now, since TypeORM empties the list as it writes.
-  const { changeMaps } = subject;
-  const about = (columns: readonly ColumnMetadata[]): ObjectLiteral =>
-    valueSetOf(
-      subject,
-      changeMaps.filter((change) => overlap(columnsOf(change), columns)),
-    );
-  return {
-    of: (column) => storedValue(column, about([column]), catalog),
-    names: (relation) => relation.getEntityValue(about(relation.joinColumns)) != null,
-  };
-}
-
-function columnsOf({ column, relation }: Subject['changeMaps'][number]): ColumnMetadata[] {
-  return column ? [column] : relation!.joinColumns;
 }

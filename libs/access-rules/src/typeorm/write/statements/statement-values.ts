@@ -2,7 +2,7 @@ import type { ObjectLiteral } from 'typeorm';
 import { listOf } from '../../../util/lists.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import { distinct, isAmong, storedColumnsOf } from '../rows/columns.js';
-import { asKey, FROM_SQL, storedValue, type Values } from '../rows/values.js';
+import { asKey, FROM_SQL, type Values, valueToInsert } from '../rows/values.js';
 import { type Assignment, assignmentsOf } from './assignments.js';
 import type { Statement } from './statement.js';
 
@@ -83,10 +83,9 @@ export function insertedValues({ builder, metadata, connection }: Statement): {
   const values = listOf(valuesSet as ObjectLiteral).map((row: ObjectLiteral, index): Values => ({
     of(column) {
       if (!isAmong(column, written)) return undefined;
-      const own = metadata.findColumnWithDatabaseName(column.databaseName)!;
-      const given = storedValue(own, row, connection.catalog);
+      const given = valueToInsert(metadata, column, row, connection.catalog);
       const drawn = given === undefined && locallyGenerated[index];
-      return drawn ? storedValue(own, drawn, connection.catalog) : given;
+      return drawn ? valueToInsert(metadata, column, drawn, connection.catalog) : given;
     },
     names: (relation) => relation.getEntityValue(row) != null,
   }));

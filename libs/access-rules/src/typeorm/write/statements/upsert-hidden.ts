@@ -7,7 +7,6 @@ import type { LinkCheck } from '../checks/link-check.js';
 import { loadedNull } from '../checks/sight.js';
 import type { UpdateCheck } from '../checks/update-check.js';
 import { isAmong } from '../rows/columns.js';
-import type { Requirement } from '../rows/requirement.js';
 import type { StoredRow } from '../rows/row-query.js';
 import type { Key, RowSql, RowTest } from '../rows/row-sql.js';
 import { findConflicts } from '../rows/unique-keys.js';
@@ -17,12 +16,13 @@ import type { SetClause } from './statement-values.js';
 import { conflictKeys, conflictTarget } from './upsert-conflicts.js';
 import type { Kept } from './upsert-guard.js';
 
-/** A to-one relation that the upsert may empty, and what its target must meet to be loaded. */
+/** A to-one relation that the upsert may empty. */
 interface Link {
   readonly columns: readonly ColumnMetadata[];
   /** For each column that it overwrites, the rows of values that leave it empty without meaning to. */
   readonly emptied: readonly (readonly [ColumnMetadata, Values[]])[];
-  readonly shown: readonly Requirement[];
+  /** Holds for a row whose link a load would have shown. */
+  readonly isSeen: RowTest;
 }
 
 /**
@@ -43,7 +43,8 @@ export class HiddenInUpsert {
   ) {
     const { metadata: parent } = statement;
     const target = conflictTarget(statement) ?? [];
-    const telling = set.rules.fields(parent, 'VIEW').find(({ column }) => isAmong(column, target));
+    const hiding = set.rules.fields(parent, 'VIEW');
+    const telling = hiding.find(({ column }) => isAmong(column, target));
     if (telling) {
       throw new AccessRuleError(
         `An upsert cannot find rows by ${parent.name}.${telling.field}, which is hidden in some. Use another key.`,
@@ -56,14 +57,19 @@ export class HiddenInUpsert {
       const incoming = columns.filter((column) => clause.assignmentOf(column)?.isIncoming);
       if (incoming.length === 0) return [];
       const shown = loaders.flatMap((rules) => rules.shown({ parent, relation }));
-      if (shown.every(({ isAlways }) => isAlways)) return [];
+      // One hidden part of its key hides all of a link. A key of one part is kept as a value.
+      const parts = hiding
+        .filter(({ column }) => columns.length > 1 && isAmong(column, columns))
+        .map(({ requirement }) => requirement);
+      if ([...shown, ...parts].every(({ isAlways }) => isAlways)) return [];
+      const isSeen: RowTest = (sql) => and([sql.pointsAt(columns, shown), sql.meets(...parts)]);
       const emptied = incoming.map((column) => {
         // A key with a property of its own is loaded as it is, so a null there is meant.
         const isOwn = !column.isVirtual && column.propertyPath !== relation.propertyPath;
         const rows = this.emptying(column).filter((row) => !isOwn || row.of(column) === undefined);
         return [column, rows] as const;
       });
-      return emptied.some(([, rows]) => rows.length > 0) ? { columns, emptied, shown } : [];
+      return emptied.some(([, rows]) => rows.length > 0) ? { columns, emptied, isSeen } : [];
     });
     update.isKept = (row, column) => !!this.kept.get(column.databaseName)?.has(row.identity());
   }
@@ -85,10 +91,9 @@ export class HiddenInUpsert {
   async ruleOutLinks(): Promise<RowTest | undefined> {
     const { set, statement, clause } = this;
     const tests: RowTest[] = [];
-    for (const { columns, emptied, shown } of this.links) {
+    for (const { columns, emptied, isSeen } of this.links) {
       const incoming = emptied.map(([column]) => column);
       if (incoming.some((column) => this.blankOf(column) !== null)) return undefined;
-      const isSeen: RowTest = (sql) => sql.pointsAt(columns, shown);
       const query = set.query(statement.metadata).select(columns).ask(isSeen);
       const met = await findConflicts(
         query.where((sql) => not(isEmpty(sql, columns))),
@@ -116,13 +121,13 @@ export class HiddenInUpsert {
     }
     this.keptLinks = [];
     for (const link of this.links) {
-      const { columns, emptied, shown } = link;
+      const { columns, emptied, isSeen } = link;
       for (const [column, values] of emptied) {
         const keys = (await this.metBy(values, locked)).map(({ key }) => key);
         const isHidden = (sql: RowSql): string =>
           and([
             sql.hasKey(metadata.primaryColumns, keys),
-            not(or([isEmpty(sql, columns), sql.pointsAt(columns, shown)])),
+            not(or([isEmpty(sql, columns), isSeen(sql)])),
           ]);
         const hidden = await set.query(metadata).select(columns).run(isHidden, { lock: 'latest' });
         found.push([column, hidden]);
