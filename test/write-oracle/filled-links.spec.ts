@@ -86,21 +86,27 @@ class Person {
   @Column() secret!: boolean;
 }
 
-/** Its owner and its org together name a tariff. */
-@Entity()
-class Task {
+/** Its owner and its tenant together name a tariff. */
+abstract class Assigned {
   @PrimaryColumn() id!: number;
   @Column() tenant!: number;
   @Column() ownerId!: number;
   @ManyToOne(() => Person) owner!: Person;
-  @ManyToOne(() => Org) @JoinColumn({ name: 'tenant' }) org!: Org;
   @ManyToOne(() => Tariff) @JoinColumn(keyOf('ownerId')) tariff!: Tariff;
+}
+
+@Entity()
+class Chore extends Assigned {}
+
+@Entity()
+class Task extends Assigned {
+  @ManyToOne(() => Org) @JoinColumn({ name: 'tenant' }) org!: Org;
 }
 
 describe.each(DATABASES)('on %s', (name) => {
   let ownerFields = {};
 
-  @AccessRule({ entityClass: Task })
+  @AccessRule({ entityClass: [Task, Chore] })
   class TaskRule {
     process() {}
     getOwnerFields() {
@@ -109,7 +115,7 @@ describe.each(DATABASES)('on %s', (name) => {
   }
 
   const stage = useStage(name, {
-    entities: [Org, Tariff, Shelf, Work, Book, Offer, Basket, Line, Topic, Person, Task],
+    entities: [Org, Tariff, Shelf, Work, Book, Offer, Basket, Line, Topic, Person, Task, Chore],
     rules: [
       rule({ entityClass: [Org, Tariff, Shelf, Person] }, (criteria) =>
         criteria.andExpression(is('secret', false)),
@@ -140,15 +146,19 @@ describe.each(DATABASES)('on %s', (name) => {
       expect(await stage.rows('work')).toEqual([{ id: 1, kind: 'book', shelfId: 1 }]);
     });
 
-    test.each([
-      { owner: 'owner', organization: 'org' },
-      { owner: 'ownerId', organization: 'tenant' },
-    ])('exempts only the owner and the organization, named by %j', async (fields) => {
-      ownerFields = fields;
-      await stage.denied(create(method, Task, { id: 1, tenant: 2, ownerId: 2 }));
-      await stage.as(create(method, Task, { id: 1, tenant: 3, ownerId: 2 }));
-      expect(await stage.rows('task')).toEqual([{ id: 1, tenant: 3, ownerId: 2 }]);
-    });
+    test.each<[string, object, any]>([
+      ['task', { owner: 'owner', organization: 'org' }, Task],
+      ['task', { owner: 'ownerId', organization: 'tenant' }, Task],
+      ['chore', { owner: 'ownerId', organization: 'tenant' }, Chore],
+    ])(
+      'exempts only the owner and the organization of a %s, named by %j',
+      async (table, fields, entity) => {
+        ownerFields = fields;
+        await stage.denied(create(method, entity, { id: 1, tenant: 2, ownerId: 2 }));
+        await stage.as(create(method, entity, { id: 1, tenant: 3, ownerId: 2 }));
+        expect(await stage.rows(table)).toEqual([{ id: 1, tenant: 3, ownerId: 2 }]);
+      },
+    );
   });
 
   test('a version cannot move a link to a hidden row', async () => {

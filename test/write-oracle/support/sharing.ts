@@ -35,7 +35,7 @@ export class OrgFirst extends Base {
 }
 
 @Entity()
-export class OrgLast extends Base {
+class OrgLast extends Base {
   @Column(OPTIONAL) tenant!: number | null;
   @ManyToOne(() => Tariff) @JoinColumn(keyOf('tariffId')) tariff!: Tariff | null;
   @ManyToOne(() => Org) @JoinColumn({ name: 'tenant' }) org!: Org | null;

@@ -42,17 +42,20 @@ function tableOf(family: readonly EntityMetadata[], answers: readonly OwnerField
   const governing = new Set<EntityMetadata>();
   family.forEach((member, index) => {
     for (const fields of answers[index]!.flat()) {
+      const organization = columnsOf(member, fields.organization);
       owner.push(...columnsOf(member, fields.owner));
-      governed.push(...owner, ...columnsOf(member, fields.organization));
-      for (const property of [fields.owner, fields.organization])
-        for (const relation of relationsOf(member, property))
-          governing.add(rootOf(relation.inverseEntityMetadata));
+      governed.push(...owner, ...organization);
+      // An owner's key may include the organization, but not the other way round.
+      const ofOrganization = relationsOf(member, fields.organization).filter((one) =>
+        liesIn(one, organization),
+      );
+      for (const relation of [...relationsOf(member, fields.owner), ...ofOrganization])
+        governing.add(rootOf(relation.inverseEntityMetadata));
     }
   });
 
   const isGoverned = (relation: RelationMetadata): boolean =>
-    governing.has(rootOf(relation.inverseEntityMetadata)) &&
-    relation.joinColumns.every((column) => isAmong(column, governed));
+    governing.has(rootOf(relation.inverseEntityMetadata)) && liesIn(relation, governed);
   const relations = family
     .flatMap((member) => member.relationsWithJoinColumns)
     .filter((relation) => !isGoverned(relation));
@@ -60,6 +63,10 @@ function tableOf(family: readonly EntityMetadata[], answers: readonly OwnerField
     JSON.stringify(joinColumns.map(({ databaseName }) => databaseName)),
   );
   return { owner: distinct(owner), links: [...links.values()] };
+}
+
+function liesIn({ joinColumns }: RelationMetadata, columns: readonly ColumnMetadata[]): boolean {
+  return joinColumns.every((column) => isAmong(column, columns));
 }
 
 /** The relation of this name. For a column, the relations on it that have the shortest key. */
