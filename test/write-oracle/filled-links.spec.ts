@@ -64,10 +64,23 @@ class Basket {
 @Entity()
 class Line {
   @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
   @ManyToOne(() => Basket, (basket) => basket.lines, { createForeignKeyConstraints: false })
   @JoinColumn(keyOf('basketId'))
   basket!: Relation<Basket>;
   @ManyToOne(() => Org) @JoinColumn({ name: 'tenant' }) org!: Org;
+  @OneToMany(() => Charge, (charge) => charge.line, { cascade: true }) charges!: Charge[];
+}
+
+/** It has its `tenant` from its line, and that from the basket. */
+@Entity()
+class Charge {
+  @PrimaryColumn() id!: number;
+  @Column() tariffId!: number;
+  @ManyToOne(() => Line, (line) => line.charges, { createForeignKeyConstraints: false })
+  @JoinColumn(keyOf('lineId'))
+  line!: Relation<Line>;
+  @ManyToOne(() => Tariff) @JoinColumn(keyOf('tariffId')) tariff!: Tariff;
 }
 
 /** Nobody may give a new one a parent. */
@@ -106,16 +119,30 @@ class Task extends Assigned {
 describe.each(DATABASES)('on %s', (name) => {
   let ownerFields = {};
 
-  @AccessRule({ entityClass: [Task, Chore] })
+  @AccessRule({ entityClass: [Task, Chore, Charge] })
   class TaskRule {
     process() {}
-    getOwnerFields() {
-      return ownerFields;
+    getOwnerFields(entityClass: unknown) {
+      return entityClass === Charge ? { owner: 'line' } : ownerFields;
     }
   }
 
   const stage = useStage(name, {
-    entities: [Org, Tariff, Shelf, Work, Book, Offer, Basket, Line, Topic, Person, Task, Chore],
+    entities: [
+      Org,
+      Tariff,
+      Shelf,
+      Work,
+      Book,
+      Offer,
+      Basket,
+      Line,
+      Charge,
+      Topic,
+      Person,
+      Task,
+      Chore,
+    ],
     rules: [
       rule({ entityClass: [Org, Tariff, Shelf, Person] }, (criteria) =>
         criteria.andExpression(is('secret', false)),
@@ -123,6 +150,10 @@ describe.each(DATABASES)('on %s', (name) => {
       rule({ entityClass: Topic, permission: 'CREATE' }, (criteria) =>
         criteria.restrictField('parent', new AccessDenied()),
       ),
+      rule({ entityClass: [Basket, Line], permission: 'CREATE' }, (criteria) => {
+        const { tenant } = criteria.user as any;
+        if (tenant) criteria.preset('tenant', tenant).restrictField('tenant', new AccessDenied());
+      }),
       TaskRule,
     ],
     rows: {
@@ -182,6 +213,23 @@ describe.each(DATABASES)('on %s', (name) => {
     await stage.denied(create('save', Basket, { tenant: 3, lines: [{ id }] }));
     await stage.as(create('save', Basket, { tenant: 2, lines: [{ id }] }));
     expect((await stage.rows('line')).at(-1)).toMatchObject({ id, tenant: 2 });
+  });
+
+  test('a part that comes down two cascades is judged as it is stored', async () => {
+    const basket = (tariffId: number) => ({
+      tenant: 2,
+      lines: [{ id: 1, charges: [{ id: 1, tariffId }] }],
+    });
+    await stage.denied(create('save', Basket, basket(2)));
+    await stage.as(create('save', Basket, basket(1)));
+    expect(await stage.rows('charge')).toMatchObject([{ tenant: 2, tariffId: 1 }]);
+  });
+
+  test('a preset part of a link to a new row needs no permission', async () => {
+    const user = { id: 1, tenant: 2 };
+    await stage.denied(create('save', Basket, { tenant: 1, lines: [{ id: 1 }] }), user);
+    await stage.as(create('save', Basket, { lines: [{ id: 1 }] }), user);
+    expect(await stage.column('line', 'tenant')).toEqual([2]);
   });
 
   test('a restricted link is restricted also where TypeORM sets it after the insert', async () => {

@@ -26,8 +26,6 @@ export interface Naming {
 
 export interface Insert extends Assigning {
   readonly kind: 'insert';
-  /** The links to other new rows. TypeORM may set them by an update that follows the insert. */
-  readonly linkedLater?: readonly ColumnMetadata[];
 }
 
 export interface Update extends Assigning, Naming {

@@ -35,6 +35,8 @@ export class InsertCheck implements Check {
   private readonly fields: FieldRule[];
   private readonly presets: Presets;
   private readonly rows = new Map<string, NewRow>();
+  /** The restricted fields that were set after the insert, in any row. */
+  private readonly givenLater = new Set<FieldRule>();
   private identities?: Set<string>;
   private returned?: { readonly rows: readonly StoredRow[]; readonly isStale: () => boolean };
 
@@ -107,6 +109,12 @@ export class InsertCheck implements Check {
     });
   }
 
+  /** Takes an update of one of its rows, by which TypeORM sets the links to other new rows. */
+  recordUpdate(values: () => Values): void {
+    if (this.fields.length === 0) return;
+    for (const field of this.givenBy([values()])) this.givenLater.add(field);
+  }
+
   /** Takes rows that may be new. They are judged as such, but do not count as the user's own. */
   recordUnsure(rows: readonly StoredRow[]): void {
     const given = this.givenBy(this.change.values);
@@ -129,7 +137,8 @@ export class InsertCheck implements Check {
     const mayBeGone = this.set.changes.some(({ kind }) => kind === 'delete');
     if (rows.length < this.rows.size && !mayBeGone) throw await this.denial();
     for (const row of rows) {
-      const failure = this.failureOf(row, this.rows.get(row.identity())?.given ?? this.fields);
+      const given = this.rows.get(row.identity())?.given ?? this.fields;
+      const failure = this.failureOf(row, [...given, ...this.givenLater]);
       const reread: Reread = async (query) => (await read(query, [row.key]))[0];
       if (failure) throw await this.denial(failure, reread);
     }
@@ -209,7 +218,6 @@ export class InsertCheck implements Check {
     return this.fields.filter(({ column }) => {
       if (!values) return isAmong(column, this.change.assigned);
       if (column.isDiscriminator) return false;
-      if (isAmong(column, this.change.linkedLater ?? [])) return true;
       const preset = identityOf([this.presets.values.of(column)]);
       return values.some((row) => {
         const value = row.of(column);

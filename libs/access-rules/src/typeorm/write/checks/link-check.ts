@@ -32,23 +32,23 @@ export class LinkCheck {
 
   /** One for each link that the change may set, and whose targets the user cannot all view. */
   static allOf(set: ChangeSet, change: Insert | Update): LinkCheck[] {
-    const { links } = set.rules.table(change.metadata);
-    return links.flatMap((relations) => {
+    return set.rules.table(change.metadata).links.flatMap((relations) => {
       const { joinColumns } = relations[0]!;
-      const columns = joinColumns.map((column) =>
-        isKeptUpToDate(column)
-          ? column
-          : change.assigned.find(({ databaseName }) => databaseName === column.databaseName),
+      const columns = joinColumns.map(({ databaseName }) =>
+        change.assigned.find((column) => column.databaseName === databaseName),
       );
-      if (!columns.some(Boolean)) return [];
+      const changesUnasked = joinColumns.some(isKeptUpToDate);
+      if (!changesUnasked && !columns.some(Boolean)) return [];
       const given = change.values && proposalsOf(change, columns, set.rules.catalog);
       const proposals = given?.filter(({ key }) => !key.includes(null));
       // A stored part that is kept in place of a null can complete a key.
       const mayKeep = change.kind === 'update' && change.mayKeep;
-      // In a save, a cascade through another link may yet set a column of this one.
+      // In a save, a cascade through another relation may yet set a column of this one.
+      const shares = (other: RelationMetadata): boolean =>
+        !relations.includes(other) && overlap(other.joinColumns, joinColumns);
       const isUnsure =
-        !set.isOneStatement &&
-        links.some((other) => other !== relations && overlap(other[0]!.joinColumns, joinColumns));
+        changesUnasked ||
+        (!set.isOneStatement && change.metadata.relationsWithJoinColumns.some(shares));
       if (!isUnsure && (mayKeep ? given : proposals)?.length === 0) return [];
       const targets = relations.map((relation) => new LinkTarget(set, relation));
       if (targets.every(({ requirement }) => requirement.isAlways)) return [];
@@ -68,6 +68,7 @@ export class LinkCheck {
     private readonly change: Insert | Update,
     private readonly targets: readonly LinkTarget[],
     private readonly proposals: readonly Proposal[] | undefined,
+    /** The write may store a key that is none of the proposals. */
     private readonly isUnsure: boolean,
   ) {}
 
@@ -85,12 +86,12 @@ export class LinkCheck {
    */
   asCondition(): ((sql: RowSql) => string) | undefined {
     const { targets, proposals, change } = this;
-    if (targets.length > 1 || proposals?.length !== 1 || this.isComputed) return undefined;
+    if (!this.isForeseen || proposals?.length !== 1) return undefined;
     const [{ requirement, relation }, { key }] = [targets[0]!, proposals[0]!];
     const target = rootOf(relation.inverseEntityMetadata);
     const columns = referencedBy(this.columns);
     const isPrimary = target.primaryColumns.every((column) => isAmong(column, columns));
-    if (!isPrimary || key.includes(undefined) || requirement.hasLookups) return undefined;
+    if (!isPrimary || requirement.hasLookups) return undefined;
     if (target.tablePath === change.metadata.tablePath) return undefined;
     return (sql) => sql.finds(target, (end) => end.holds(columns, [key]), [requirement]);
   }
@@ -158,7 +159,7 @@ export class LinkCheck {
 
   private async allowsAll(target: LinkTarget, keys: readonly Key[]): Promise<boolean> {
     if (target.requirement.isAlways) return true;
-    const verdictOn = await target.judge(keys, this.isComputed);
+    const verdictOn = await target.judge(keys, this.isComputed || this.isUnsure);
     const open = keys.filter((key) => verdictOn(key) !== 'allowed');
     if (open.length === 0) return true;
 
@@ -178,7 +179,8 @@ export class LinkCheck {
   /** Which relation is meant, only the app knows. None may show a row that was hidden. */
   private async allowsOne(targets: readonly LinkTarget[], keys: readonly Key[]): Promise<boolean> {
     const judges: ((key: Key) => Verdict)[] = [];
-    for (const target of targets) judges.push(await target.judge(keys, this.isComputed));
+    const trustsNow = this.isComputed || this.isUnsure;
+    for (const target of targets) judges.push(await target.judge(keys, trustsNow));
     return keys.every((key) => {
       const verdicts = judges.map((verdictOn) => verdictOn(key));
       return verdicts.includes('allowed') && !verdicts.includes('revealed');
@@ -197,7 +199,6 @@ function proposalsOf(
   { dialect, dataSource }: Catalog,
 ): Proposal[] {
   const givenTo = (row: Values, column: ColumnMetadata | undefined): unknown => {
-    if (column && isKeptUpToDate(column)) return FROM_SQL;
     if (kind === 'update') return column && row.of(column);
     const value = column && newValue(row, column);
     return value ?? (column?.isGenerated ? FROM_SQL : null);

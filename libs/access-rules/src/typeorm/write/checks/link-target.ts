@@ -14,6 +14,7 @@ export type Verdict = 'allowed' | 'hidden' | 'revealed' | 'missing';
 export class LinkTarget {
   readonly requirement: Requirement;
   private readonly key: ColumnMetadata[];
+  private readonly hidden = new Set<string>();
   private readonly visible = new Set<string>();
   /** Those of the visible ones that the caller may have meant for this relation. */
   private readonly meant = new Set<string>();
@@ -48,7 +49,10 @@ export class LinkTarget {
       others.length > 0 ? sql.hasKey(others, rests) : TRUE,
     );
     const found = await byValues(columns, values).find(query, 'latest');
-    const visible = found.filter((row) => row.meets(this.requirement) || this.set.isNew(row));
+    const isVisible = (row: StoredRow): boolean =>
+      row.meets(this.requirement) || this.set.isNew(row);
+    const visible = found.filter(isVisible);
+    for (const row of found) if (!isVisible(row)) this.hidden.add(row.identity(this.key));
     for (const row of visible) {
       this.visible.add(row.identity(this.key));
       if (isMeant) this.meant.add(row.identity(this.key));
@@ -57,7 +61,7 @@ export class LinkTarget {
     return found.length < this.set.countExpected(columns, values) ? 'missing' : 'allowed';
   }
 
-  /** After the write. With `trustsNow`, a row that is visible now counts as if it had been before. */
+  /** After the write. With `trustsNow`, a row that was not looked at before counts as it is now. */
   async judge(keys: readonly Key[], trustsNow: boolean): Promise<(key: Key) => Verdict> {
     const verdicts = new Map<string, Verdict>();
     const open = new Map(keys.map((key) => [JSON.stringify(key), key]));
@@ -87,7 +91,7 @@ export class LinkTarget {
     if (this.meant.has(id) || this.set.isNew(row)) return 'allowed';
     if (!row.meets(this.requirement) || this.visible.has(id)) return 'hidden';
     if (this.readsLink) return 'revealed';
-    return trustsNow ? 'allowed' : 'hidden';
+    return trustsNow && !this.hidden.has(id) ? 'allowed' : 'hidden';
   }
 
   private query(): RowQuery {

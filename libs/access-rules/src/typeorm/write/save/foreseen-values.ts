@@ -1,9 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
-import { identityOf } from '../../../util/lists.js';
 import type { Catalog } from '../../conditions/sql/catalog.js';
 import type { ColumnMetadata } from '../../internals/metadata.js';
 import { Subject, valueSetOf } from '../../internals/persistence.js';
-import { distinct, isAmong, overlap } from '../rows/columns.js';
+import { isAmong, overlap } from '../rows/columns.js';
 import { FROM_SQL, storedValue, type Values, valueToInsert } from '../rows/values.js';
 
 type ChangeMap = Subject['changeMaps'][number];
@@ -38,29 +37,19 @@ export function valuesOf(
     if (!own?.isInsert) return undefined;
     return orKnownPart(valueToInsert(metadata, own, about([own]), catalog), own);
   };
-  // Each relation that shares the column assigns it, through an object of its own.
+  // Each relation that shares the column assigns it, through an object of its own. The last counts.
   const updated: Values['of'] = (column) => {
     if (isAmong(column, computed)) return FROM_SQL;
-    const values = changeMaps
+    return changeMaps
       .flatMap(columnsOf)
       .filter((one) => one.isUpdate && one.databaseName === column.databaseName)
-      .map((one) => orKnownPart(storedValue(one, about([one]), catalog), one));
-    const differ = values.length > 1 && new Set(values.map((one) => identityOf([one]))).size > 1;
-    return differ ? FROM_SQL : values[0];
+      .map((one) => orKnownPart(storedValue(one, about([one]), catalog), one))
+      .findLast((value) => value !== undefined);
   };
   return {
     of: mustBeInserted ? inserted : updated,
     names: (relation) => relation.getEntityValue(about(relation.joinColumns)) != null,
   };
-}
-
-/** The columns with which these subjects point at rows that the save is to insert. */
-export function linksToNewRows(subjects: readonly Subject[]): ColumnMetadata[] {
-  const isToNewRow = ({ value }: ChangeMap): boolean =>
-    value instanceof Subject && value.mustBeInserted;
-  return distinct(
-    subjects.flatMap(({ changeMaps }) => changeMaps.filter(isToNewRow).flatMap(columnsOf)),
-  );
 }
 
 export function columnsOf({ column, relation }: ChangeMap): ColumnMetadata[] {

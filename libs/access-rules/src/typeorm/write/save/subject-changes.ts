@@ -9,7 +9,7 @@ import { distinct, isAmong, referencedBy } from '../rows/columns.js';
 import { byValues, type NamedRows } from '../rows/named-rows.js';
 import { storedValue, type Values, valuesIn } from '../rows/values.js';
 import type { SetClause } from '../statements/statement-values.js';
-import { columnsOf, linksToNewRows, valuesOf } from './foreseen-values.js';
+import { columnsOf, valuesOf } from './foreseen-values.js';
 
 /** What the SQL among a subject's values sets, if it has any. */
 export type SqlReader = (subject: Subject) => SetClause | undefined;
@@ -27,10 +27,9 @@ export function changesOf(
       const inserted = group.filter(({ mustBeInserted }) => mustBeInserted);
       const updated = group.filter((subject) => subject.mustBeUpdated && !subject.mustBeInserted);
       const values = inserted.map((subject) => valuesOf(subject, catalog));
-      const linkedLater = linksToNewRows(inserted);
       return [
         ...(values.length > 0
-          ? [{ kind: 'insert', metadata, assigned: metadata.columns, values, linkedLater } as const]
+          ? [{ kind: 'insert', metadata, assigned: metadata.columns, values } as const]
           : []),
         ...updatesOf(metadata, updated, rules, sqlOf),
         ...removalsOf(group, catalog),

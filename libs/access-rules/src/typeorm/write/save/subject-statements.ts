@@ -8,6 +8,7 @@ import type { Guard } from '../../read/guard.js';
 import type { ProtectedBuilder } from '../../read/rendering.js';
 import type { ChangeSet } from '../checks/change-set.js';
 import { UpdateCheck } from '../checks/update-check.js';
+import type { Values } from '../rows/values.js';
 import { runInsert } from '../statements/insert.js';
 import { isUpsert } from '../statements/inserted-rows.js';
 import {
@@ -18,7 +19,7 @@ import {
   sendingThrough,
 } from '../statements/plain-builders.js';
 import { Statement } from '../statements/statement.js';
-import { insertedValues } from '../statements/statement-values.js';
+import { insertedValues, SetClause } from '../statements/statement-values.js';
 import { updateOf } from '../statements/update.js';
 import { denyOrThrow } from '../statements/violations.js';
 import type { SubjectChecks } from './subject-checks.js';
@@ -115,6 +116,10 @@ export class SubjectStatements {
     isPlain: boolean,
   ): Promise<QueryResult> {
     const isNew = this.inserted.has(builder.expressionMap.whereEntities[0]);
+    if (isNew) {
+      const values = (): Values => new SetClause(this.statementOf(builder, true)).values();
+      this.checks.insertInto(metadata)?.recordUpdate(values);
+    }
     const keys = isNew ? undefined : this.checks.confinementOf(metadata);
     if (isPlain && !keys) return this.sendAsItIs(builder);
     const statement = this.statementOf(builder, false);

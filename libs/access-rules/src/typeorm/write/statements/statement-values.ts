@@ -50,9 +50,9 @@ export class SetClause {
   values(incoming?: Values): Values {
     const { builder, connection } = this.statement;
     const { parameters, valuesSet } = builder.expressionMap;
-    const of = (column: ColumnMetadata): unknown => {
-      if (!this.byName.has(column.databaseName)) return undefined;
-      const { parameter = '', isNull, isIncoming } = this.assignmentOf(column) ?? {};
+    const valueOf = (column: ColumnMetadata, assignment: Assignment): unknown => {
+      const { names, parameter = '', isNull, isIncoming } = assignment;
+      if (names.length > 1) return FROM_SQL;
       if (isNull) return null;
       if (isIncoming && incoming) {
         const value = incoming.of(column);
@@ -61,6 +61,11 @@ export class SetClause {
       }
       if (!Object.hasOwn(parameters, parameter)) return FROM_SQL;
       return asKey(column, parameters[parameter] ?? null, connection.catalog);
+    };
+    // Each relation that shares a column assigns it.
+    const of = (column: ColumnMetadata): unknown => {
+      const all = this.byName.get(column.databaseName)?.map((one) => valueOf(column, one)) ?? [];
+      return all.every((value) => value === all[0]) ? all[0] : FROM_SQL;
     };
     const names: Values['names'] = (relation) =>
       incoming?.names(relation) ?? relation.getEntityValue(valuesSet!) != null;
