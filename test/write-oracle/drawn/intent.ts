@@ -63,9 +63,15 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
 function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict): Write[] {
   const { before } = verdict;
   const { entity, kind } = write;
-  const met = metBy(setting, before.world, write);
-  const objects = copyOf(write.objects).map((object, index) => {
-    const [stored] = met[index];
+  // An earlier row of the batch may have given a stored one another item.
+  const relinked = new Map<Row, Row>();
+  const objects = copyOf(write.objects).map((object) => {
+    const stored = before.world.rows[entity].find(
+      (row) =>
+        row.code === object.code || sharesItem(setting, write, relinked.get(row) ?? row, object),
+    );
+    if (stored && Object.keys(object).some((name) => name.startsWith('item')))
+      relinked.set(stored, object);
     if (!stored) return { ...before.presets(entity), ...object };
     if (kind === 'upsert') {
       verdict.met.set(object.code, stored);
@@ -101,20 +107,15 @@ function insertIntent(setting: Setting, write: Write & Insert, verdict: Verdict)
     : [{ ...write, objects }];
 }
 
-/** For each object, the stored rows that it conflicts with. */
-function metBy(setting: Setting, world: World, write: Write & Insert): Row[][] {
-  return write.objects.map((object) =>
-    world.rows[write.entity].filter(
-      (row) => row.code === object.code || sharesItem(setting, write, row, object),
-    ),
-  );
-}
-
 /** Whether an upsert's rows meet each other or one stored row, or one meets several or moves in a batch. */
 export function isTangled(setting: Setting, world: World, write: Write): boolean {
   if (write.kind !== 'upsert') return false;
   const { objects } = write;
-  const met = metBy(setting, world, write);
+  const met = objects.map((object) =>
+    world.rows[write.entity].filter(
+      (row) => row.code === object.code || sharesItem(setting, write, row, object),
+    ),
+  );
   const moves = (object: Row, row: Row) =>
     Object.entries(world.idOf(write.entity, row)).some(
       ([part, old]) => (object[part] ?? old) !== old,

@@ -1,7 +1,7 @@
 import { TYPEORM_VERSION } from '../../support/typeorm.js';
-import type { Row } from '../support/tables.js';
+import { kindOf, type Row } from '../support/tables.js';
 import { type EntityName, foreignKeyOf, type Link } from './model.js';
-import { copyOf } from './perform.js';
+import { copyOf, type Setting } from './perform.js';
 import { stamp } from './stamper.js';
 import type { Verdict } from './verdict.js';
 import type { World } from './world.js';
@@ -47,10 +47,16 @@ function visitsOf(
   });
 }
 
-/** How many stored teams a save may update. */
-export function savedTeams(world: World, write: Write): number {
-  const visits = write.kind === 'save' ? visitsOf(world, write.entity, write.objects) : [];
-  return visits.filter(({ entity, row }) => entity === 'Team' && row).length;
+/**
+ * The columns that a save leaves to chance. Except on PostgreSQL, TypeORM rewrites the paths below
+ * several teams side by side, and reads each back meanwhile.
+ */
+export function racingIn({ dataSource }: Setting, world: World, write: Write): string[] {
+  if (write.kind !== 'save' || world.model.tree !== 'materialized-path') return [];
+  if (kindOf(dataSource) === 'postgres' && !TYPEORM_VERSION.startsWith('0.')) return [];
+  const visits = visitsOf(world, write.entity, write.objects);
+  const teams = visits.filter(({ entity, row }) => entity === 'Team' && row);
+  return teams.length > 1 ? ['mpath', 'version', 'touchedAt'] : [];
 }
 
 /** A protected save writes no null over a null, where TypeORM's does. */
@@ -104,8 +110,11 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
   }
   if (write.options) verdict.doubts.push('the write does not check relations');
 
-  for (const visit of visitsOf(world, write.entity, objects)) {
+  const visits = visitsOf(world, write.entity, objects);
+  for (const visit of visits) {
     const { entity, object, row, via, path } = visit;
+    // Of several objects for one row, a cascade takes only the first that it comes to.
+    const hasTwin = !!row && !!via && visits.some((other) => other !== visit && other.row === row);
     // TypeORM 0.3 also goes on through other cascades. `Verdict.hear` learns of those rows.
     const isOperatedOn = path.every(({ cascade }) =>
       cascade.some((one) => CASCADES[write.kind].includes(one)),
@@ -119,7 +128,7 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
     if (write.kind === 'remove') continue;
     if (row) keepHiddenValues(write, verdict, visit);
     for (const link of world.model.shapes[entity].links) {
-      if (object[link.name] !== undefined) keepHiddenLinks(write, verdict, visit, link);
+      if (object[link.name] !== undefined) keepHiddenLinks(write, verdict, visit, link, hasTwin);
     }
   }
   return { ...write, objects };
@@ -167,6 +176,7 @@ function keepHiddenLinks(
   verdict: Verdict,
   { entity, object, row }: Visit,
   link: Link,
+  hasTwin: boolean,
 ): void {
   const { before } = verdict;
   const { world } = before;
@@ -195,7 +205,7 @@ function keepHiddenLinks(
   for (const other of link.kind === 'one' ? [] : named) {
     // What a load with other rights has shown may be named again, or be denied.
     const wasLoaded = held.includes(other) && (write.load?.permission ?? write.load?.options);
-    verdict.need('VIEW', link.to, other, wasLoaded ? verdict.doubts : verdict.reasons);
+    verdict.need('VIEW', link.to, other, wasLoaded || hasTwin ? verdict.doubts : verdict.reasons);
     // TypeORM overlooks that a soft-deleted member is linked, and links it again.
     if (link.kind === 'many' && other.deletedAt) verdict.touch(link.to, other);
     // To name a hidden link again is a change, unless a load is known to have shown it.

@@ -8,7 +8,7 @@ import { RESTRICTABLE } from './conditions.js';
 import { intentOf, isTangled } from './intent.js';
 import { columnOf, ENTITY_NAMES, foreignKeyOf, linkOf, VALUES } from './model.js';
 import { copyOf, perform } from './perform.js';
-import { dropIdleNulls, savedTeams } from './persist-intent.js';
+import { dropIdleNulls, racingIn } from './persist-intent.js';
 import type { DrawnUser } from './policy.js';
 import { Rights } from './rights.js';
 import { Verdict } from './verdict.js';
@@ -88,10 +88,7 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   if ('saveOptions' in write || 'load' in write)
     dropIdleNulls(rights.world, write.entity, write.objects);
   const [twin, objects] = [copyOf(write), copyOf(objectsOf(write))];
-  // TypeORM reads one team back while it rewrites the paths below another, in no fixed order.
-  const { tree } = bench.model;
-  const racing =
-    tree === 'materialized-path' && savedTeams(rights.world, write) > 1 ? ['version'] : [];
+  const racing = racingIn(bench, rights.world, write);
   // A subscriber that comes before a statement puts it into a transaction.
   const heard = drawn.chance.pick(['', 'after']);
   const plain = await bench.listen(heard, () => rehearse(drawn, [twin]));
@@ -111,7 +108,7 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
   if (checked.status !== 'done') return { ...finding, mismatches: [checked.message!] };
 
   const seen = ({ world, events }: typeof plain, result: any, made: Write) => ({
-    tables: changesBetween(rights.world, world),
+    tables: changesBetween(rights.world, world, racing),
     ...normalizer(
       rights.world,
       world,
@@ -119,7 +116,7 @@ export async function equalsPlain(drawn: Case): Promise<Finding> {
     )({
       result: inOrder(made, result),
       objects: objectsOf(made),
-      events: tree ? afterLast(events) : events,
+      events: bench.model.tree ? afterLast(events) : events,
     }),
   });
   return {
@@ -165,6 +162,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   const { bench, rights } = drawn;
   const write = await prepare(drawn);
   const objects = copyOf(objectsOf(write));
+  const racing = racingIn(bench, rights.world, write);
   const verdict = new Verdict(rights, write);
   const plain = await bench.listen('', () => rehearse(drawn, intentOf(bench, write, verdict)));
   if (plain.status === 'done') verdict.hear(plain.events as Row[], plain.world);
@@ -202,7 +200,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   if (verdict.isOpen) return found();
   if (reasons.length > 0 && !write.options) return found(`allowed without ${reasons.join(', ')}`);
 
-  const ignored = verdict.isBlind ? ['version', 'touchedAt'] : [];
+  const ignored = verdict.isBlind ? ['version', 'touchedAt', ...racing] : racing;
   const affected = (results: any[]) =>
     'where' in write ? results.reduce((sum, one) => sum + (one.affected ?? one.raw.length), 0) : 0;
   const seen = (world: World, results: any[]) => ({
