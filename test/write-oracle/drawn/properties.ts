@@ -187,7 +187,7 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
       return found();
     const changes = changesOf(rights.world, checked.world);
     if (changes.length > 0) return found(`${checked.status}, and yet:`, ...changes);
-    if (plain.status !== 'done') return found();
+    if (plain.status !== 'done' || verdict.isOpen) return found();
     const isRefused = checked.status === 'denied' || TANGLE_REFUSAL.test(checked.status);
     if (isRefused && isTangled(bench, rights.world, write)) return found();
     if (checked.status === 'denied' && reasons.length + doubts.length > 0) return found();
