@@ -2,8 +2,9 @@ import { kindOf, type Row } from '../support/tables.js';
 import { persistIntent } from './persist-intent.js';
 import { foreignKeyOf, linkOf } from './model.js';
 import { copyOf, isReturning, type Setting } from './perform.js';
-import type { Verdict } from './verdict.js';
-import type { World } from './world.js';
+import { Rights } from './rights.js';
+import { Verdict } from './verdict.js';
+import { World } from './world.js';
 import type { Insert, Relate, Statement, Write } from './writes.js';
 
 /**
@@ -18,26 +19,53 @@ export function intentOf(setting: Setting, write: Write, verdict: Verdict): Writ
   return [persistIntent(write as any, verdict)];
 }
 
-function statementIntent(setting: Setting, write: Write & Statement, verdict: Verdict): Write[] {
+/** Whether a statement takes this row, going by the tables that the verdict starts from. */
+function takes(setting: Setting, write: Write & Statement, verdict: Verdict, row: Row): boolean {
   const { before } = verdict;
   const { world } = before;
-  const { entity, kind, where, formula } = write;
-  const amountOf = (row: Row) => before.read(entity, row, 'amount');
-  const matches = (row: Row) => {
-    if (where[0] === 'keys') return where[1].some((id) => world.find(entity, id) === row);
+  const { entity, kind, where } = write;
+  const amount = before.read(entity, row, 'amount');
+  const matches = () => {
+    if (where[0] === 'keys')
+      return where[1].some((id) => world.keyOf(entity, id) === world.keyOf(entity, row));
     if (where[0] === 'level') return row.level === where[1];
-    if (where[0] === 'no amount') return amountOf(row) === null;
-    if (where[0] === 'amount above') return amountOf(row) > where[1];
+    if (where[0] === 'no amount') return amount === null;
+    if (where[0] === 'amount above') return amount > where[1];
     return world.rows[where[1]].some(
       (other) =>
         verdict.may('VIEW', where[1], other) &&
         before.read(where[1], other, 'amount') === row.level,
     );
   };
-  const rows = world.rows[entity]
-    .filter((row) => matches(row) && (!write.isGem || row.kind === 'Gem'))
-    .filter((row) => verdict.may(kind === 'update' ? 'EDIT' : 'DELETE', entity, row))
-    .filter((row) => !isReturning(setting, write) || verdict.may('VIEW', entity, row));
+  return (
+    matches() &&
+    (!write.isGem || row.kind === 'Gem') &&
+    verdict.may(kind === 'update' ? 'EDIT' : 'DELETE', entity, row) &&
+    (!isReturning(setting, write) || verdict.may('VIEW', entity, row))
+  );
+}
+
+/** Whether a delete on MariaDB may take other rows once it sees its own cascade, which leads to `result`. */
+export function mayDrift(setting: Setting, write: Write, verdict: Verdict, result: World): boolean {
+  if (write.kind !== 'delete' || kindOf(setting.dataSource) !== 'mariadb') return false;
+  const { world, policy } = verdict.before;
+  const { table } = world.model.shapes[write.entity];
+  const cascaded = new World(world.model, { ...result.tables, [table]: world.tables[table] });
+  const later = new Verdict(new Rights(cascaded, policy), write);
+  const rows = world.rows[write.entity];
+  const taken = rows.filter((row) => takes(setting, write, verdict, row));
+  return rows.some(
+    (row) =>
+      taken.some((other) => other !== row) &&
+      taken.includes(row) !== takes(setting, write, later, row),
+  );
+}
+
+function statementIntent(setting: Setting, write: Write & Statement, verdict: Verdict): Write[] {
+  const { before } = verdict;
+  const { world } = before;
+  const { entity, kind, formula } = write;
+  const rows = world.rows[entity].filter((row) => takes(setting, write, verdict, row));
   const at = (some: Row[]): Write & Statement => ({
     ...write,
     where: ['keys', some.map((row) => world.idOf(entity, row))],
@@ -45,7 +73,7 @@ function statementIntent(setting: Setting, write: Write & Statement, verdict: Ve
   if (kind !== 'update' || rows.length === 0) return [at(rows)];
 
   return rows.map((row) => {
-    const [values, amount] = [{ ...write.values }, amountOf(row)];
+    const [values, amount] = [{ ...write.values }, before.read(entity, row, 'amount')];
     const step = formula === 'amount + 1' ? 1 : -1;
     verdict.assign(
       row,

@@ -125,6 +125,8 @@ export function persistIntent(write: Write & Persist, verdict: Verdict): Write {
       const isUpdated = !via || via.cascade.includes('update');
       verdict.need('VIEW', entity, row, isUpdated ? verdict.reasons : verdict.doubts);
     } else if (isOperatedOn) verdict.need('DELETE', entity, row);
+    // TypeORM may take equal JSON for a change, and without listeners nobody hears of that.
+    if (row && object.settings && !isHeard(write)) verdict.touch(entity, row);
     if (write.kind === 'remove') continue;
     if (row) keepHiddenValues(write, verdict, visit);
     for (const link of world.model.shapes[entity].links) {
@@ -141,6 +143,8 @@ function mixesLists(world: World, root: EntityName, objects: Row[]): boolean {
     return new Set(own.map(({ object }) => object[list] === undefined)).size > 1;
   });
 }
+
+const isHeard = ({ saveOptions }: Persist) => (saveOptions as Row | undefined)?.listeners !== false;
 
 const permissionsOf = ({ load }: Persist) => ['VIEW', load?.permission ?? 'VIEW'];
 
@@ -165,8 +169,7 @@ function keepHiddenValues(
       verdict.assign(row!, [field]);
       verdict.isBlind = true;
       // The subscriber hears of that update, even if the value was there already.
-      const isHeard = (write.saveOptions as Row | undefined)?.listeners !== false;
-      if (before.world.model.hasStamper && isHeard) stamp({ entity: object });
+      if (before.world.model.hasStamper && isHeard(write)) stamp({ entity: object });
     }
   }
 }

@@ -5,7 +5,7 @@ import { attempt, type Bench, type Outcome } from './bench.js';
 import type { Chance } from './chance.js';
 import { changesBetween, differences, normalizer } from './compare.js';
 import { RESTRICTABLE } from './conditions.js';
-import { intentOf, isTangled } from './intent.js';
+import { intentOf, isTangled, mayDrift } from './intent.js';
 import { columnOf, ENTITY_NAMES, foreignKeyOf, linkOf, VALUES } from './model.js';
 import { copyOf, perform } from './perform.js';
 import { dropIdleNulls, racingIn } from './persist-intent.js';
@@ -168,9 +168,11 @@ export async function obeysModel(drawn: Case): Promise<Finding> {
   if (plain.status === 'done') verdict.hear(plain.events as Row[], plain.world);
   if (plain.status === 'done' && write.kind !== 'delete' && write.kind !== 'remove')
     verdict.judge(plain.world);
+  verdict.isOpen ||= mayDrift(bench, write, verdict, plain.world);
   const checked = await commit(drawn, write);
   const { reasons, doubts } = verdict;
-  const isUncertain = reasons.length === 0 ? doubts.length > 0 : !!write.options;
+  const isUncertain =
+    verdict.isOpen || (reasons.length === 0 ? doubts.length > 0 : !!write.options);
   const finding = {
     tally: isUncertain ? 'either' : tallyOf(checked),
     world: checked.world,

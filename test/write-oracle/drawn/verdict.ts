@@ -16,7 +16,7 @@ export class Verdict {
   readonly doubts: string[] = [];
   /** A hidden field is written, so the row counts as changed even if it had that value. */
   isBlind = false;
-  /** No link is hidden for certain, as when neither the load nor the write checks relations. */
+  /** The manual leaves the result open, as when neither the load nor the write checks relations. */
   isOpen = false;
   /** The closure table is not to be compared. */
   skipsClosure = false;
