@@ -53,6 +53,14 @@ class Ticket {
   @Column({ type: 'smallint' }) weight!: number;
 }
 
+/** Of tenant 1 and shelf 1. */
+@Entity()
+class Label {
+  @PrimaryColumn() id!: number;
+  @Column() tenant!: number;
+  @Column() shelf!: number;
+}
+
 class Levels {
   getAccessLevel(user: any, _entity: unknown, permission: string) {
     return user[permission] ?? AccessLevel.DEEP;
@@ -73,7 +81,7 @@ const task = (id: number, owner = ownerOf(id)) => ({ id, name: 'new', owner: { i
 describe.each(DATABASES)('on %s', (name) => {
   const isServer = name !== 'sqlite';
   const stage = useStage(name, {
-    entities: [Unit, Person, Task, Memo, Ticket],
+    entities: [Unit, Person, Task, Memo, Ticket, Label],
     imports: [
       OwnershipModule.forRoot({
         user: { entity: Person, businessUnits: 'unit' },
@@ -82,6 +90,9 @@ describe.each(DATABASES)('on %s', (name) => {
       }),
     ],
     rules: [
+      rule({ entityClass: Label }, (criteria) =>
+        criteria.andExpression(is('tenant', 1)).restrict(is('shelf', 1)),
+      ),
       rule({ entityClass: Ticket }, (criteria) =>
         criteria
           .andExpression(is('tenant', 1))
@@ -169,6 +180,25 @@ describe.each(DATABASES)('on %s', (name) => {
     await write('d', { id: 1, CREATE: AccessLevel.BASIC });
     const [, b, c, d] = (await stage.rows('memo')).toSorted((x, y) => x.id - y.id);
     expect(d.id - c.id).toBe(c.id - b.id);
+  });
+
+  test('an insert that ignores conflicts is one statement if it gives what the rule compares', async () => {
+    await stage.reset({ label: [{ id: 1, tenant: 2, shelf: 1 }] });
+    const ignoring = (met: object) => (manager: EntityManager) =>
+      manager
+        .createQueryBuilder()
+        .insert()
+        .into(Label)
+        .values([
+          { id: 2, tenant: 1, shelf: 1 },
+          { id: 1, tenant: 1, shelf: 1, ...met },
+        ])
+        .orIgnore()
+        .execute();
+    await stage.denied(ignoring({ tenant: 2 }));
+    await stage.denied(ignoring({ shelf: 2 }));
+    await sends(['INSERT'], ignoring({}));
+    expect(await stage.column('label', 'tenant')).toEqual([2, 1]);
   });
 
   describe('an update of a column that the rule compares', () => {

@@ -46,6 +46,9 @@ export async function judgeValues(
   const read = columnsReadBy(parts, metadata);
   const keys = keysOf(set, read, proposed);
   if (!keys) return undefined;
+  const isEvident = (key: Key): boolean =>
+    parts.every((part) => part.asksJustFor(metadata, read, key));
+  if (stored.length === 0 && keys.every(isEvident)) return (row) => row.meets(...parts);
 
   const lookups = parts.filter(({ hasLookups }) => hasLookups);
   // An updated row has its old values in one group, and given ones in the other.

@@ -101,14 +101,19 @@ export class Requirement {
 
   /** Whether each row that meets it holds this very value. */
   pins(metadata: EntityMetadata, column: ColumnMetadata, value: unknown): boolean {
-    if (metadata.discriminatorColumn || this.trial === undefined || this.isNever) return false;
-    const { catalog } = this;
-    const isPin = (conjunct: Expression): boolean => {
-      const compared = comparedIn(conjunct, metadata);
-      if (compared?.column !== column || compared.operator !== '=') return false;
-      return isSameExactly(column, toDatabase(compared.value, column, catalog), value, catalog);
-    };
-    return this.conjuncts.some((all) => all.some(isPin));
+    return this.conjuncts.flat().some((one) => this.isPin(one, metadata, column, value));
+  }
+
+  /** Whether it asks nothing but that these columns hold these very values. */
+  asksJustFor(
+    metadata: EntityMetadata,
+    columns: readonly ColumnMetadata[],
+    values: readonly unknown[],
+  ): boolean {
+    const all = this.conjuncts.flat();
+    const isGiven = (one: Expression): boolean =>
+      columns.some((column, at) => this.isPin(one, metadata, column, values[at]));
+    return !this.hasLookups && all.length > 0 && all.every(isGiven);
   }
 
   /** Whether it reads other rows than the judged one from this table. */
@@ -138,6 +143,19 @@ export class Requirement {
     );
     this.hasLookups ||= conditions.some(({ hasLookups }) => hasLookups);
     return and(conditions.map(({ sql }) => sql));
+  }
+
+  private isPin(
+    conjunct: Expression,
+    metadata: EntityMetadata,
+    column: ColumnMetadata,
+    value: unknown,
+  ): boolean {
+    if (metadata.discriminatorColumn || this.trial === undefined || this.isNever) return false;
+    const { catalog } = this;
+    const compared = comparedIn(conjunct, metadata);
+    if (compared?.column !== column || compared.operator !== '=') return false;
+    return isSameExactly(column, toDatabase(compared.value, column, catalog), value, catalog);
   }
 
   private split(): Requirement[] {
