@@ -156,8 +156,10 @@ function keepHiddenValues(
   const { before } = verdict;
   const label = before.world.model.shapes[entity].links.find(({ name }) => name === 'label');
   const labelKey = label ? foreignKeyOf(before.world.model, label).map(([, name]) => name) : [];
+  // A member that the app has added to a loaded list was not loaded itself, and has no such date.
+  const permissions = object.madeAt ? permissionsOf(write) : ['VIEW'];
   for (const field of verdict.fieldsIn(object)) {
-    if (permissionsOf(write).every((one) => before.allowsField(one, entity, row!, field))) continue;
+    if (permissions.every((one) => before.allowsField(one, entity, row!, field))) continue;
     for (const name of field === 'label' ? [field, ...labelKey] : [field])
       if (object[name] === null) delete object[name];
     const isUpdated = write.kind === 'save' && (!via || via.cascade.includes('update'));

@@ -35,7 +35,8 @@ export class LinkTarget {
 
   /**
    * Notes, before the write, which rows with these values the user can view. `places` says which
-   * parts of the key they are, and `rests` what the others may be. Gives the worst verdict, but for those that the write is to insert.
+   * parts of the key they are, and `rests` what the others may be. Gives the worst verdict, but for
+   * those that the write is to insert.
    */
   async note(
     places: readonly number[],
