@@ -137,9 +137,9 @@ describe.each(DATABASES)('on %s', (name) => {
       manager.createQueryBuilder().insert().into(Login).values(rows).orIgnore().execute();
     const many = Array.from({ length: 250 }, (_, at) => login(at + 1));
 
-    test('is a select and a write on a server, however many rows it has', async () => {
+    test('is one statement on a server, however many rows it has', async () => {
       const sent = await statementsOf(insert(many));
-      if (name !== 'sqlite') expect(sent).toEqual(['SELECT', 'INSERT']);
+      if (name !== 'sqlite') expect(sent).toEqual(['INSERT']);
       const names = await stage.column('login', 'name');
       expect([names.length, names.filter((one) => one === 'new').length]).toEqual([250, 248]);
     });
