@@ -1,17 +1,11 @@
 import { Column, Entity, JoinColumn, ManyToOne, PrimaryColumn } from 'typeorm';
 import { rule } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
+import { keyOf, Tariff } from './support/sharing.js';
 import { is, useStage } from './support/stage.js';
 
 @Entity()
 class Plan {
-  @PrimaryColumn() id!: number;
-  @Column() secret!: boolean;
-}
-
-@Entity()
-class Tariff {
-  @PrimaryColumn() tenant!: number;
   @PrimaryColumn() id!: number;
   @Column() secret!: boolean;
 }
@@ -24,10 +18,7 @@ class Booking {
   @Column({ type: 'varchar', nullable: true, unique: true }) code!: string | null;
   @Column({ default: '' }) name!: string;
   @ManyToOne(() => Tariff)
-  @JoinColumn([
-    { name: 'tenant', referencedColumnName: 'tenant' },
-    { name: 'tariffId', referencedColumnName: 'id' },
-  ])
+  @JoinColumn(keyOf('tariffId'))
   tariff!: Tariff | null;
 }
 

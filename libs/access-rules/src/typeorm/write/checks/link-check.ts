@@ -150,16 +150,21 @@ export class LinkCheck {
     return true;
   }
 
+  /** Whether it may come to point at a row that nobody could look at beforehand. */
+  private get mayStray(): boolean {
+    return this.isComputed || this.isUnsure;
+  }
+
   /** Whether a look before the write can tell all that it will point at. */
   private get isForeseen(): boolean {
-    const { isComputed, isUnsure, targets, proposals } = this;
-    if (isComputed || isUnsure || targets.length > 1) return false;
+    const { mayStray, targets, proposals } = this;
+    if (mayStray || targets.length > 1) return false;
     return proposals!.every(({ key }) => !key.includes(undefined));
   }
 
   private async allowsAll(target: LinkTarget, keys: readonly Key[]): Promise<boolean> {
     if (target.requirement.isAlways) return true;
-    const verdictOn = await target.judge(keys, this.isComputed || this.isUnsure);
+    const verdictOn = await target.judge(keys, this.mayStray);
     const open = keys.filter((key) => verdictOn(key) !== 'allowed');
     if (open.length === 0) return true;
 
@@ -179,8 +184,7 @@ export class LinkCheck {
   /** Which relation is meant, only the app knows. None may show a row that was hidden. */
   private async allowsOne(targets: readonly LinkTarget[], keys: readonly Key[]): Promise<boolean> {
     const judges: ((key: Key) => Verdict)[] = [];
-    const trustsNow = this.isComputed || this.isUnsure;
-    for (const target of targets) judges.push(await target.judge(keys, trustsNow));
+    for (const target of targets) judges.push(await target.judge(keys, this.mayStray));
     return keys.every((key) => {
       const verdicts = judges.map((verdictOn) => verdictOn(key));
       return verdicts.includes('allowed') && !verdicts.includes('revealed');

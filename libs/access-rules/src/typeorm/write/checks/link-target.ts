@@ -50,15 +50,18 @@ export class LinkTarget {
       others.length > 0 ? sql.hasKey(others, rests) : TRUE,
     );
     const found = await byValues(columns, values).find(query, 'latest');
-    const isVisible = (row: StoredRow): boolean =>
-      row.meets(this.requirement) || this.set.isNew(row);
-    const visible = found.filter(isVisible);
-    for (const row of found) if (!isVisible(row)) this.hidden.add(row.identity(this.key));
-    for (const row of visible) {
-      this.visible.add(row.identity(this.key));
-      if (isMeant) this.meant.add(row.identity(this.key));
+    let isAnyHidden = false;
+    for (const row of found) {
+      const id = row.identity(this.key);
+      if (row.meets(this.requirement) || this.set.isNew(row)) {
+        this.visible.add(id);
+        if (isMeant) this.meant.add(id);
+      } else {
+        this.hidden.add(id);
+        isAnyHidden = true;
+      }
     }
-    if (visible.length < found.length) return 'hidden';
+    if (isAnyHidden) return 'hidden';
     return found.length < this.set.countExpected(columns, values) ? 'missing' : 'allowed';
   }
 
